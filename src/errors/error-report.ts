@@ -20,6 +20,10 @@ export interface ErrorDetail {
   readonly cause?: ErrorDetail;
   /** The members of an `AggregateError`, or the two errors of a `SuppressedError`. */
   readonly errors?: readonly ErrorDetail[];
+  /** How many members are left out of `errors`. */
+  readonly omittedErrors?: number;
+  /** At least this many links of the chain are left out between this error and its `cause`, or the chain's end. */
+  readonly omittedCauses?: number;
 }
 
 /** All that a sink ever sees of a thrown value. It is plain data, so it crosses threads and processes. */

@@ -1,46 +1,78 @@
 import type { AttributeValue } from '@opentelemetry/api';
+import { redactAttribute } from './attributes.js';
+import { Batch } from './batch.js';
 import type { Json } from './json.js';
+import { Keys } from './keys.js';
+import { REDACTED } from './marks.js';
+import type { Syntax } from './scanner.js';
+import { TextRedactor } from './text-redactor.js';
 
 export interface RedactOptions {
+  /** More keys whose values are secret, in any spelling. */
   readonly keys?: readonly string[];
+  /** Keys that name no secret after all. Their values are still searched, like any text. */
   readonly keepKeys?: readonly string[];
+  /** Every match is removed. */
   readonly patterns?: readonly RegExp[];
   readonly emails?: boolean;
+  /** Gets each string after the built-in rules. If it throws or returns no string, the string is withheld. */
   readonly custom?: (text: string, key: string | undefined) => string;
 }
 
+/** Removes secrets and bounds sizes. What cannot be redacted is withheld: the first five methods never throw. */
 export interface Redactor {
+  /** The result has at most `maxLength` characters, the mark of a cut included. */
   text(text: string, maxLength?: number): string;
   value(value: unknown): Json;
+  /** A query string without its `?`. */
   query(query: string): string;
+  /** An absolute URL, or a path with its query. */
   url(url: string): string;
   attribute(key: string, value: AttributeValue): AttributeValue;
+  /** For values that are shown together, as in an error report. */
+  batch(): Batch;
 }
 
-const SECRET_KEY = /password|secret|token$|authorization|cookie|api.?key/i;
+export const MAX_TEXT_LENGTH = 2048;
 
-export function createRedactor(_options: RedactOptions): Redactor {
-  const text = (input: string, maxLength = 2048): string =>
-    input
-      .slice(0, maxLength)
-      .replace(/(:\/\/)[^\s/@]*@/g, '$1REDACTED:REDACTED@')
-      .replace(/((?:password|secret|token|api.?key)["']?[=:] ?["']?|Bearer )[^\s"'&]+/gi, '$1REDACTED');
-  const value = (input: unknown): Json => {
+export function createRedactor(options: RedactOptions = {}): Redactor {
+  const keys = new Keys(options.keys, options.keepKeys);
+  const texts = new TextRedactor(keys, options);
+
+  function redact(text: string, maxLength: number, syntax: Syntax): string {
     try {
-      return JSON.parse(
-        JSON.stringify(input, (key, item) =>
-          SECRET_KEY.test(key) ? 'REDACTED' : typeof item === 'string' ? text(item) : item,
-        ),
-      );
+      texts.environment.readIfDue();
+      return texts.redact(text, maxLength, syntax);
     } catch {
-      return '[unreadable]';
+      return REDACTED;
     }
-  };
+  }
+
+  function batch(): Batch {
+    texts.environment.readForFailure();
+    return new Batch(keys, texts);
+  }
+
   return {
-    text,
-    value,
-    query: text,
-    url: text,
-    attribute: (key, item) => (SECRET_KEY.test(key) ? 'REDACTED' : typeof item === 'string' ? text(item) : item),
+    text: (text, maxLength = MAX_TEXT_LENGTH) => redact(text, maxLength, 'text'),
+    query: (query) => redact(query, MAX_TEXT_LENGTH, 'query'),
+    url: (url) => redact(url, MAX_TEXT_LENGTH, 'url'),
+    value(value) {
+      try {
+        const values = batch();
+        return values.finish(values.capture.value(value));
+      } catch {
+        return REDACTED;
+      }
+    },
+    attribute(key, value) {
+      try {
+        if (typeof value !== 'number') texts.environment.readIfDue();
+        return redactAttribute(key, value, keys, texts);
+      } catch {
+        return REDACTED;
+      }
+    },
+    batch,
   };
 }

@@ -1,0 +1,66 @@
+import { Capture } from './capture.js';
+import { isSql } from './carriers.js';
+import type { Json } from './json.js';
+import type { Keys } from './keys.js';
+import { REDACTED } from './marks.js';
+import { isList } from './read.js';
+import type { TextRedactor } from './text-redactor.js';
+
+const MAX_STRING_LENGTH = 1024;
+const MAX_KEY_LENGTH = 128;
+/** Once a batch has this many characters in its values, further strings are cut short. */
+const MAX_CHARACTERS = 8192;
+const SHORT_STRING_LENGTH = 64;
+
+/**
+ * Values that are shown together, such as the parts of one report. They share their limits and their secrets: capture
+ * all of them first, and a password in one's field is also taken out of another's message.
+ */
+export class Batch {
+  readonly capture: Capture;
+  readonly #texts: TextRedactor;
+  #charactersLeft = MAX_CHARACTERS;
+
+  constructor(keys: Keys, texts: TextRedactor) {
+    this.capture = new Capture(keys);
+    this.#texts = texts;
+  }
+
+  text(text: string, maxLength: number, key?: string): string {
+    const syntax = isSql(key, text) ? 'sql' : 'text';
+    return this.#texts.redact(text, maxLength, syntax, key, this.capture.learned);
+  }
+
+  /** For keys and class names, which the user's function is not asked about. */
+  name(name: string): string {
+    const maxLength = this.#charactersLeft > 0 ? MAX_KEY_LENGTH : SHORT_STRING_LENGTH;
+    return this.#texts.builtIn(name, maxLength, 'text', this.capture.learned);
+  }
+
+  /** Redacts the strings in what was captured. */
+  finish(captured: Json, key?: string): Json {
+    if (typeof captured === 'string') {
+      const maxLength = Math.max(SHORT_STRING_LENGTH, Math.min(MAX_STRING_LENGTH, this.#charactersLeft));
+      const text = captured === REDACTED ? captured : this.text(captured, maxLength, key);
+      this.#charactersLeft -= text.length;
+      return text;
+    }
+    if (typeof captured === 'number') {
+      // A card number fits in a double, and a key in the environment may be all digits.
+      const digits = String(captured);
+      return captured < 1e5 || this.name(digits) === digits ? captured : this.finish(REDACTED);
+    }
+    if (captured === null || typeof captured === 'boolean') return captured;
+    return isList(captured) ? captured.map((item) => this.finish(item, key)) : this.finishRecord(captured);
+  }
+
+  finishRecord(captured: Readonly<Record<string, Json>>): Record<string, Json> {
+    return Object.fromEntries(
+      Object.entries(captured).map(([key, value]) => {
+        const name = this.name(key);
+        this.#charactersLeft -= name.length;
+        return [name, this.finish(value, key)];
+      }),
+    );
+  }
+}

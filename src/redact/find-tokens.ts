@@ -1,0 +1,95 @@
+import type { Found } from './marks.js';
+import { looksLikePassword, looksRandom } from './shapes.js';
+import { matchAt } from './value-end.js';
+
+/** How the keys of large providers begin, and how many characters follow at least. */
+const PREFIXES: readonly (readonly [prefix: string, minLength: number])[] = [
+  ['[sr]k_(?:live|test|prod)_|whsec_', 10], // Stripe
+  ['sk-', 20], // OpenAI, Anthropic
+  ['gh[pousr]_|github_pat_', 20],
+  ['gl(?:pat|ptt|dt|rt|cbt)-|gl(?:sa|c)_', 16], // GitLab, Grafana
+  ['xox[a-z][-.]|xapp-', 10], // Slack
+  ['A[KS]IA(?=[A-Z\\d]{16}\\b)', 16], // AWS
+  ['AIza|GOCSPX-|ya29\\.|1//0', 20], // Google
+  ['SG\\.', 30], // SendGrid
+  ['npm_(?=[A-Za-z\\d]{30})|pypi-Ag|dckr_pat_', 20],
+  ['hf_(?=[A-Za-z\\d]{30})|gsk_|xai-|pplx-|r8_', 30], // Hugging Face, Groq, xAI, Perplexity, Replicate
+  ['shp(?:at|ca|pa|ss)_|sq0(?:atp|csp)-', 20], // Shopify, Square
+  ['do[opr]_v1_|hv[sbr]\\.|dp\\.(?:pt|st)\\.|dapi(?=[\\da-f]{32})', 20], // DigitalOcean, Vault, Doppler, Databricks
+  ['sbp_|sb_secret_|pscale_(?:pw|tkn)_|lin_api_|ntn_|PMAK-|ATATT|NRAK-|sntry[su]_|xkeysib-', 20],
+  ['key-(?=[\\da-f]{32}\\b)|SK(?=[\\da-f]{32}\\b)', 32], // Mailgun, Twilio
+  ['AGE-SECRET-KEY-', 20],
+];
+
+// Unlike \b, this fails after a hyphen, so that each run of token characters is tried once.
+const TOKEN_START = '(?<![A-Za-z\\d-])';
+const PREFIXED = new RegExp(
+  `\\b(?:${PREFIXES.map(([prefix, minLength]) => `(?:${prefix})(?=[\\w.-]{${minLength}})`).join('|')})`,
+  'g',
+);
+const TOKEN_REST = /[\w-]*(?:\.[\w-]{8,})*={0,2}/y;
+
+/** Secrets whose place is known by what comes before them. The first group is the secret. */
+const PLACED = new RegExp(
+  [
+    String.raw`hooks\.slack\.com/(?:services|workflows|triggers)/([\w/]{8,})`,
+    String.raw`/api/webhooks/\d{1,24}/([\w-]{16,})`,
+    String.raw`(?:/bot|${TOKEN_START}(?=\d{8,12}:AA))\d{6,12}:([\w-]{30,})`,
+    String.raw`(\$(?:2[abxy]|argon2(?:id|i|d)|scrypt|pbkdf2[\w-]{0,8})\$[\w$=,./+]{20,})`,
+  ].join('|'),
+  'g',
+);
+
+const JWT = /e(?:yJ|yA|wo)[\w-]{7,}={0,2}((?:\.[\w-]*={0,2}){0,4})/g;
+const PRIVATE_KEY = /-{4,5} ?BEGIN [A-Z\d ]{0,32}PRIVATE KEY(?: BLOCK)? ?-{4,5}/g;
+const SCHEME = /\b(Bearer|Basic|Negotiate|NTLM)[ +:]{1,4}["']?([\w.~+/|:-]{4,}={0,2})/gi;
+
+/** Matches wherever `findTokens` could find something, other than after an authorization scheme. */
+export const TOKEN_HINT = `${PREFIXED.source}|e(?:yJ|yA|wo)[\\w-]{7}|hooks[./]|\\d:[\\w-]{30}|\\$\\w{2}|BEGIN `;
+
+/** Finds secrets that can be told by their own form. */
+export function findTokens(text: string, found: Found, isCut: boolean): void {
+  PREFIXED.lastIndex = 0;
+  for (let prefix = PREFIXED.exec(text); prefix; prefix = PREFIXED.exec(text)) {
+    const rest = matchAt(TOKEN_REST, text, PREFIXED.lastIndex);
+    PREFIXED.lastIndex += rest.length;
+    // Names begin like this too: "sk-learn-pipeline-for-ranking".
+    const isName = prefix[0].length <= 4 && /^[a-z]+(?:[-_.](?:[a-z]+|v?\d{1,4}))+$/.test(rest.slice(0, 128));
+    if (!isName) found(prefix.index, PREFIXED.lastIndex);
+  }
+  for (const match of text.matchAll(PLACED)) {
+    const end = match.index + match[0].length;
+    found(end - (match.slice(1).find(Boolean)?.length ?? 0), end);
+  }
+  for (const match of text.matchAll(JWT)) {
+    const end = match.index + match[0].length;
+    const hasParts = (match[1] ?? '').split('.').length > 2 || match[1]?.startsWith('.eyJ');
+    if (hasParts || (isCut && end === text.length)) found(match.index, end);
+  }
+  findPrivateKeys(text, found);
+}
+
+function findPrivateKeys(text: string, found: Found): void {
+  PRIVATE_KEY.lastIndex = 0;
+  while (PRIVATE_KEY.test(text)) {
+    const start = PRIVATE_KEY.lastIndex;
+    const footer = text.slice(start).search(/-{4,5} ?END /);
+    const end = footer < 0 ? text.length : start + footer;
+    if (end > start) found(start, end);
+    PRIVATE_KEY.lastIndex = end;
+  }
+}
+
+/** Finds the credential after `Bearer` or `Basic`, which are also words: "Bearer token missing", "Basic plan". */
+export function findSchemeCredentials(text: string, found: Found): void {
+  SCHEME.lastIndex = 0;
+  for (let match = SCHEME.exec(text); match; match = SCHEME.exec(text)) {
+    const [whole, scheme = '', credential = ''] = match;
+    const end = match.index + whole.length;
+    const isSecret = /^basic$/i.test(scheme)
+      ? looksRandom(credential) || /^[ -~]+:[ -~]*$/.test(Buffer.from(credential.slice(0, 128), 'base64').toString())
+      : looksLikePassword(credential) || /^[^-]{16}/.test(credential);
+    if (isSecret) found(end - credential.length, end);
+    else SCHEME.lastIndex = end - Math.min(credential.length, 'Negotiate'.length);
+  }
+}
