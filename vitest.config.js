@@ -6,6 +6,6 @@ export default defineConfig({
     // Most tests start real processes. These limits only end a test that hangs.
     testTimeout: 60_000,
     hookTimeout: 120_000,
-    maxConcurrency: 3,
+    maxWorkers: 3,
   },
 });

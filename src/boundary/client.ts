@@ -1,0 +1,36 @@
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
+import type { Socket } from 'node:net';
+
+/** A request as it arrived, before any router rewrote it. Nothing here is redacted. */
+export interface RequestHead {
+  readonly method: string;
+  /** Path and query. */
+  readonly url: string;
+  readonly headers: IncomingHttpHeaders;
+  /** `1.0`, `1.1` or `2`. */
+  readonly httpVersion: string;
+}
+
+/** How far the app's answer has come. */
+export type Progress = 'silent' | 'begun' | 'answered';
+
+/** The far side of an `http`, `websocket` or `tcp` boundary. */
+export interface Client {
+  /** Absent on a plain TCP connection. */
+  readonly head: RequestHead | undefined;
+  /** Its peer address stays readable after it has closed. */
+  readonly socket: Socket;
+  readonly progress: Progress;
+  /** The HTTP status, once it has been sent. */
+  readonly status: number | undefined;
+  /** The client left before its answer was complete. */
+  readonly isGone: boolean;
+  /** The request has arrived and the app has begun no answer, whether or not the client still waits. */
+  readonly awaitsApp: boolean;
+  /** The agent has answered or closed in the app's place, and what the app writes now goes nowhere. */
+  readonly isTakenOver: boolean;
+  /** Set for a framework that keeps headers to itself until it answers, so that a 500 keeps the CORS ones. */
+  heldHeaders?: (() => OutgoingHttpHeaders) | undefined;
+  /** Closes the connection or stream with no answer. */
+  drop(): void;
+}
