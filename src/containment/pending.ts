@@ -1,0 +1,64 @@
+import type { Boundary } from '../boundary/boundary.js';
+import { events } from '../boundary/events.js';
+import { outside } from '../boundary/scope.js';
+import { reportInternalError } from '../boundary/topic.js';
+
+/** `handled`: the app attached a handler to the promise after all. `ended`: the owner finished by itself. */
+export type WaitEnd = 'timeout' | 'handled' | 'ended' | 'exit';
+
+interface Wait {
+  readonly owner: Boundary;
+  readonly promise: object | undefined;
+  readonly finish: (end: WaitEnd) => void;
+}
+
+/** Past this many, a failure is settled without its wait. */
+const MAX_WAITS = 10_000;
+
+const byOwner = new Map<Boundary, Set<Wait>>();
+const byPromise = new WeakMap<object, Wait>();
+let count = 0;
+
+/** Holds back a failure of an open boundary, until the time is up or the app has dealt with it. */
+export function waitOut(owner: Boundary, promise: object | undefined, ms: number, then: (end: WaitEnd) => void): void {
+  if (count >= MAX_WAITS) {
+    then('timeout');
+    return;
+  }
+  const waits = byOwner.get(owner) ?? new Set();
+  const finish = (end: WaitEnd): void => {
+    if (!waits.delete(wait)) return;
+    count--;
+    clearTimeout(timer);
+    if (waits.size === 0) byOwner.delete(owner);
+    if (promise) byPromise.delete(promise);
+    try {
+      then(end);
+    } catch (error) {
+      reportInternalError(error);
+    }
+  };
+  const wait: Wait = { owner, promise, finish };
+  const timer = outside(() => setTimeout(finish, ms, 'timeout'));
+  // A client's own socket keeps the process alive. A guard may have nothing else that does.
+  if (owner.client) timer.unref();
+  count++;
+  byOwner.set(owner, waits.add(wait));
+  if (promise) byPromise.set(promise, wait);
+}
+
+/** Returns whether the rejection was still being held back. */
+export function noteHandled(promise: object): boolean {
+  const wait = byPromise.get(promise);
+  wait?.finish('handled');
+  return wait !== undefined;
+}
+
+export function settlePendingOnEnd(): void {
+  events.ending.subscribe((boundary) => {
+    if (count > 0) for (const wait of byOwner.get(boundary) ?? []) wait.finish('ended');
+  });
+  events.exit.subscribe(() => {
+    for (const waits of byOwner.values()) for (const wait of waits) wait.finish('exit');
+  });
+}

@@ -1,0 +1,45 @@
+import type { ChildProcess } from 'node:child_process';
+import { subscribe } from 'node:diagnostics_channel';
+import { EventEmitter } from 'node:events';
+import { Channel } from './channel.js';
+import { releaseConnection } from './connection.js';
+import { bindEvents, hookEmitter } from './emitters.js';
+import { patch } from './patch.js';
+
+function watch(child: ChildProcess, channel: Channel): void {
+  for (const pipe of child.stdio ?? []) if (pipe) bindEvents(pipe, channel);
+  patch(
+    child,
+    'send',
+    (send) =>
+      function (...args) {
+        channel.noteUse();
+        // A socket that goes to another process never closes in this one.
+        if (args[1] instanceof EventEmitter) releaseConnection(args[1]);
+        return send.apply(this, args);
+      },
+  );
+}
+
+/** Makes one channel of a child process, its pipes and its messages: pools of children serve many requests. */
+export function hookChildProcesses(): void {
+  let isHooked = false;
+  subscribe('child_process', (message) => {
+    if (isHooked) return;
+    isHooked = true;
+    const prototype = Object.getPrototypeOf((message as { process: ChildProcess }).process);
+    hookEmitter(prototype);
+    patch<ChildProcess>(
+      prototype,
+      'spawn',
+      (spawn) =>
+        function (...args) {
+          const channel = new Channel(false);
+          bindEvents(this, channel);
+          const result = spawn.apply(this, args);
+          watch(this, channel);
+          return result;
+        },
+    );
+  });
+}

@@ -1,0 +1,67 @@
+import type { EventEmitter } from 'node:events';
+import type { ClientRequest } from 'node:http';
+import type { ClientHttp2Session } from 'node:http2';
+import { Channel } from './channel.js';
+import { type Binding, bindEvents, bindingOf, callersBinding, hookEmitter } from './emitters.js';
+import { patch } from './patch.js';
+import { noteUses } from './sockets.js';
+
+function passOnToResponse(this: Binding, event: unknown, _request: EventEmitter, response: unknown): void {
+  if (event === 'response') bindEvents(response as EventEmitter, this);
+}
+
+function hookHttp1(): void {
+  const { ClientRequest, IncomingMessage } = process.getBuiltinModule('node:http');
+  hookEmitter(ClientRequest.prototype);
+  hookEmitter(IncomingMessage.prototype);
+  // The constructor cannot be patched, but it or its caller goes through one of these before any socket is chosen.
+  for (const method of ['setHeader', '_storeHeader']) {
+    patch<ClientRequest>(
+      ClientRequest.prototype,
+      method,
+      (original) =>
+        function (...args) {
+          if (!bindingOf(this)) bindEvents(this, { ...callersBinding(), before: passOnToResponse });
+          return original.apply(this, args);
+        },
+    );
+  }
+}
+
+function hookSession(prototype: object): void {
+  hookEmitter(prototype);
+  noteUses(prototype, 'request');
+  patch(
+    prototype,
+    'request',
+    (request) =>
+      function (...args) {
+        const stream = request.apply(this, args) as EventEmitter;
+        hookEmitter(Object.getPrototypeOf(stream));
+        bindEvents(stream, callersBinding());
+        return stream;
+      },
+  );
+}
+
+function hookHttp2(): void {
+  let isHooked = false;
+  patch(
+    process.getBuiltinModule('node:http2'),
+    'connect',
+    (connect) =>
+      function (...args) {
+        const session = connect.apply(this, args) as ClientHttp2Session;
+        if (!isHooked) hookSession(Object.getPrototypeOf(session));
+        isHooked = true;
+        bindEvents(session, new Channel(true));
+        return session;
+      },
+  );
+}
+
+/** Runs the listeners of an outgoing call for its caller, also on a connection that another request opened. */
+export function hookHttpClients(): void {
+  hookHttp1();
+  hookHttp2();
+}

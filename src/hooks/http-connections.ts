@@ -1,0 +1,52 @@
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Boundary } from '../boundary/boundary.js';
+import { outside } from '../boundary/scope.js';
+
+/** A client may be sending its next request just as we close. In this time it arrives, and is told to close. */
+const LINGER_MS = 250;
+
+/** The HTTP/1 connections, each with its pipelined requests that wait for their turn. */
+const connections = new Map<Socket, Map<Boundary, () => void> | undefined>();
+
+function forget(this: Socket): void {
+  const queued = connections.get(this);
+  connections.delete(this);
+  for (const close of queued?.values() ?? []) close();
+}
+
+export function addConnection(socket: Socket): void {
+  if (connections.has(socket)) return;
+  connections.set(socket, undefined);
+  socket.on('close', forget);
+}
+
+/** The connection no longer speaks HTTP/1. */
+export function removeConnection(socket: Socket): void {
+  if (!connections.get(socket)) connections.delete(socket);
+}
+
+export function onConnectionClose(socket: Socket, request: Boundary, close: () => void): void {
+  if (!connections.has(socket)) return;
+  const queued = connections.get(socket) ?? new Map<Boundary, () => void>();
+  // Requests end in the order in which they came.
+  for (const earlier of queued.keys()) {
+    if (earlier.isOpen) break;
+    queued.delete(earlier);
+  }
+  connections.set(socket, queued.set(request, close));
+}
+
+// Node's `closeIdleConnections` misses those that were never used, and cuts off answers that are ended but not yet sent.
+function closeIfIdle(socket: Socket & { _httpMessage?: unknown }): void {
+  if (connections.has(socket) && !socket._httpMessage) socket.destroySoon();
+}
+
+export function closeWhenIdle(socket: Socket): void {
+  outside(() => setTimeout(closeIfIdle, LINGER_MS, socket));
+}
+
+export async function closeIdleConnections(): Promise<void> {
+  if (connections.size > 0) await sleep(LINGER_MS);
+  for (const socket of connections.keys()) closeIfIdle(socket);
+}

@@ -1,0 +1,185 @@
+import type { EventEmitter } from 'node:events';
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import type { Boundary } from '../boundary/boundary.js';
+import type { Progress, RequestHead } from '../boundary/client.js';
+import { events } from '../boundary/events.js';
+import { isDraining } from '../shutdown/sequence.js';
+import { type Answer, keptOf } from './answer.js';
+import { bindEvents, bindingOf, hookEmitter } from './emitters.js';
+import { Exchange, isSkipped, mute } from './exchange.js';
+import { closeWhenIdle, onConnectionClose } from './http-connections.js';
+import { patch } from './patch.js';
+
+const http = process.getBuiltinModule('node:http');
+const plain = http.ServerResponse.prototype;
+
+/** Node keeps the head as text from `writeHead` on, and sends it with the first part of the body. */
+type Response = ServerResponse & { _header: string | null; _headerSent: boolean; _hasBody: boolean };
+
+const WRITING = ['write', 'end', 'writeHead', 'writeHeader', 'flushHeaders', 'addTrailers', 'destroy'];
+const INFORMING = ['writeContinue', 'writeProcessing', 'writeEarlyHints'];
+const HEADERS = ['setHeader', 'setHeaders', 'appendHeader', 'removeHeader'];
+const MUTED = [...WRITING, ...INFORMING, ...HEADERS];
+
+export function headOf({ method = '', url = '', headers, httpVersion }: IncomingMessage): RequestHead {
+  return { method, url, headers, httpVersion };
+}
+
+function parseHead(text: string): OutgoingHttpHeaders {
+  return Object.fromEntries([...text.matchAll(/^([^:\r\n]+): (.*)$/gm)].map(([, name, value]) => [name, value]));
+}
+
+class Http1Exchange extends Exchange {
+  readonly #request: IncomingMessage;
+  readonly #response: Response;
+  #arrivedAtMs: number;
+  #status: number | undefined;
+  isGone = false;
+
+  constructor(request: IncomingMessage, response: Response, head: RequestHead) {
+    super('http', request.socket, head);
+    this.#request = request;
+    this.#response = response;
+    this.#arrivedAtMs = this.side.startedAtMs;
+  }
+
+  get progress(): Progress {
+    if (this.#response.writableEnded) return 'answered';
+    return this.#response._headerSent ? 'begun' : 'silent';
+  }
+
+  get status(): number | undefined {
+    return this.#response._headerSent ? this.#status : undefined;
+  }
+
+  get awaitsApp(): boolean {
+    const request = this.#request;
+    // A body that the app does not read stops arriving once the buffer is full.
+    const hasArrived = request.complete || request.readableLength >= request.readableHighWaterMark;
+    return hasArrived && !this.isTakenOver && !this.#response.headersSent && !this.#response.writableEnded;
+  }
+
+  before(event: unknown, emitter: EventEmitter): void {
+    if (event === 'end' && emitter === this.#request) this.#arrivedAtMs = performance.now();
+    else if (event === 'aborted' || event === 'close') this.#noteIfGone();
+  }
+
+  after(event: unknown, emitter: EventEmitter): void {
+    if (event !== 'close' || emitter !== this.#response) return;
+    this.end();
+    if (isDraining()) closeWhenIdle(this.socket);
+  }
+
+  /** A pipelined response that is still queued when its connection closes gets no event of its own. */
+  closeUnsent(): void {
+    this.#noteIfGone();
+    this.end();
+  }
+
+  noteHead(): void {
+    this.#status = this.#response.statusCode;
+    if (this.isTakenOver) return;
+    events.answering.publish(performance.now() - this.#arrivedAtMs);
+    if (isDraining()) setImmediate(() => this.drain());
+  }
+
+  drain(): void {
+    const response = this.#response;
+    // Closing after this answer would drop the pipelined requests behind it.
+    const latest = (this.socket as Socket & { parser?: { incoming?: unknown } }).parser?.incoming;
+    if (!response.headersSent && (!latest || latest === this.#request)) response.shouldKeepAlive = false;
+    if (this.isTakenOver || response.writableEnded) return;
+    if (!/^content-type: *text\/event-stream/im.test(response._header ?? '')) return;
+    response.end();
+    this.isTakenOver = true;
+    mute(response, MUTED);
+  }
+
+  protected override mayHoldAnswer(): boolean {
+    return this.#response.headersSent && Object.hasOwn(this.#response, 'end');
+  }
+
+  protected silence(): void {
+    mute(this.#response, MUTED);
+    const request = this.#request;
+    if (request.complete || request.destroyed) return;
+    // The app must not take the part of a body for the whole, so it sees an abort. The rest is read and thrown
+    // away: closing on unread data resets the connection, and the client would lose our answer.
+    request.push = () => true;
+    request._destroy = (error, done) => process.nextTick(done, request.listenerCount('error') > 0 ? error : null);
+    request.destroy(Object.assign(new Error('aborted'), { code: 'ECONNRESET' }));
+    this.socket.resume();
+  }
+
+  // Node's own methods are called, not the middleware's: those would compress our body or save a half-changed session.
+  protected send({ status, reason, headers, body }: Answer): void {
+    const response = this.#response;
+    const stored = parseHead(response._header ?? '');
+    const kept = keptOf({ ...this.heldHeaders?.(), ...stored, ...response.getHeaders() });
+    Object.assign(response, { _header: null, _hasBody: this.head?.method !== 'HEAD', chunkedEncoding: false });
+    for (const name of response.getHeaderNames()) plain.removeHeader.call(response, name);
+    const muted = Object.getOwnPropertyDescriptors(response);
+    for (const method of HEADERS) Reflect.deleteProperty(response, method);
+    for (const [name, value] of Object.entries({ ...kept, ...headers })) response.setHeader(name, value ?? '');
+    Reflect.apply(plain.writeHead, response, [status, reason]);
+    for (const method of HEADERS) Reflect.defineProperty(response, method, muted[method] ?? {});
+    Reflect.apply(plain.end, response, [body]);
+    // Access logs read the status when the response has finished, and the app may still set its own.
+    Reflect.defineProperty(response, 'statusCode', { get: () => status, set() {}, configurable: true });
+  }
+
+  protected breakOff(): void {
+    const response = this.#response;
+    const isFramed = response.chunkedEncoding || /^content-length:/im.test(response._header ?? '');
+    // With neither a length nor chunks, an orderly close is how a body ends, so only a reset shows that it did not.
+    if (response._headerSent && !isFramed && response.socket) reset(response.socket);
+    plain.destroy.call(response);
+  }
+
+  #noteIfGone(): void {
+    const response = this.#response;
+    if (this.socket.destroyed && !this.isTakenOver && !response.writableFinished && !response.errored)
+      this.isGone = true;
+  }
+}
+
+function reset(socket: Socket & { _parent?: Socket | null }): void {
+  try {
+    (socket._parent ?? socket).resetAndDestroy();
+  } catch {
+    // Only TCP can be reset. A Unix socket is just closed.
+  }
+}
+
+/** Opens the boundary of an HTTP/1 request, unless it is skipped. */
+export function openRequest(request: IncomingMessage, response: ServerResponse): Boundary | undefined {
+  // The app may emit `request` itself, as `checkContinue` listeners do.
+  const known = bindingOf(response);
+  if (known instanceof Http1Exchange) return known.side;
+  const head = headOf(request);
+  if (isSkipped(head)) return undefined;
+  const exchange = new Http1Exchange(request, response as Response, head);
+  bindEvents(request, exchange);
+  bindEvents(response, exchange);
+  if (!response.socket) onConnectionClose(request.socket, exchange.side, () => exchange.closeUnsent());
+  if (isDraining()) exchange.drain();
+  return exchange.side.start();
+}
+
+export function hookHttpServer(): void {
+  hookEmitter(http.IncomingMessage.prototype);
+  hookEmitter(plain);
+  patch<ServerResponse>(
+    plain,
+    '_storeHeader',
+    (store) =>
+      function (...args) {
+        const result = store.apply(this, args);
+        const binding = bindingOf(this);
+        if (binding instanceof Http1Exchange) binding.noteHead();
+        return result;
+      },
+  );
+}

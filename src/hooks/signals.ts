@@ -1,0 +1,109 @@
+import { constants } from 'node:os';
+import { performance } from 'node:perf_hooks';
+import { isatty } from 'node:tty';
+import { isMainThread } from 'node:worker_threads';
+import { openBoundaries } from '../boundary/boundary.js';
+import { events } from '../boundary/events.js';
+import { outside } from '../boundary/scope.js';
+import { reportInternalError } from '../boundary/topic.js';
+import { exitBy, finishRecording } from '../shutdown/exit.js';
+import { participants, participantsChanged } from '../shutdown/participants.js';
+import { isShuttingDown, leave, shutDown } from '../shutdown/sequence.js';
+import { type Listener, listenersOf } from './listeners.js';
+import { reallyExit } from './process-exit.js';
+
+const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
+type Signal = (typeof SIGNALS)[number];
+
+/** Under npm one signal arrives twice: from the terminal, and forwarded. */
+const SAME_SIGNAL_MS = 250;
+const HURRIED_FLUSH_MS = 200;
+
+let servers = 0;
+let isListening = false;
+let isRecheckDue = false;
+let firstSignalAtMs: number | undefined;
+
+function reraise(signal: Signal): void {
+  const number = constants.signals[signal];
+  for (const each of SIGNALS) process.off(each, onSignal);
+  try {
+    // Listeners that act only when they are alone now are, and do their cleanup.
+    if (listenersOf(signal).app.length === 0) process.emit(signal, signal);
+    // Node's own handler, which a listener displaces for good, would have restored the terminal.
+    if (isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
+  } catch (error) {
+    reportInternalError(error);
+  }
+  finishRecording();
+  process.removeAllListeners(signal);
+  process.kill(process.pid, signal);
+  // Only PID 1 gets here: the kernel gives it no default action.
+  reallyExit(128 + number);
+}
+
+const onSignal: Listener = (name) => {
+  const signal = name as Signal;
+  const nowMs = performance.now();
+  if (listenersOf(signal, onSignal).app.length > 0) {
+    // The app decides. It may count listeners, or remove its own and raise the signal again, so ours goes for good.
+    process.off(signal, onSignal);
+    events.leaving.publish();
+  } else if (firstSignalAtMs === undefined) {
+    firstSignalAtMs = nowMs;
+    events.notice.publish({ level: 'debug', message: `Shutting down on ${signal}.` });
+    shutDown({ kind: 'signal', reraise: () => reraise(signal) });
+  } else if (nowMs - firstSignalAtMs > SAME_SIGNAL_MS) {
+    exitBy(nowMs + HURRIED_FLUSH_MS);
+    leave();
+  }
+};
+
+function hasSomethingToDrain(): boolean {
+  return servers > 0 || participants.size > 0 || openBoundaries.size > 0 || isShuttingDown() || process.pid === 1;
+}
+
+/** Any listener makes a blocked event loop deaf to signals, so ours exists only while there is something to drain. */
+function update(): void {
+  if (!hasSomethingToDrain()) {
+    if (isListening) recheckSoon();
+  } else if (!isListening) {
+    for (const signal of SIGNALS) outside(() => process.prependListener(signal, onSignal));
+    isListening = true;
+  }
+}
+
+// Removing a listener discards a signal that has arrived and is not yet delivered, so it is done right after a poll.
+function recheckSoon(): void {
+  if (isRecheckDue) return;
+  isRecheckDue = true;
+  const recheck = (): void => {
+    isRecheckDue = false;
+    if (hasSomethingToDrain()) update();
+    else {
+      for (const signal of SIGNALS) process.off(signal, onSignal);
+      isListening = false;
+    }
+  };
+  outside(() => setTimeout(() => setImmediate(recheck), 0).unref());
+}
+
+/** Tells how many of the app's servers are listening. */
+export function noteServers(count: number): void {
+  servers = count;
+  update();
+}
+
+export function hookSignals(): void {
+  if (!isMainThread) return;
+  participantsChanged.subscribe(update);
+  events.open.subscribe(({ kind }) => {
+    if (isListening) return;
+    // A guard that never yields to the event loop cannot be drained, and must stay interruptible.
+    if (kind === 'guard') recheckSoon();
+    else update();
+  });
+  events.ended.subscribe(update);
+  events.leaving.subscribe(update);
+  update();
+}

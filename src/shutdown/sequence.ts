@@ -1,0 +1,178 @@
+import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Boundary, type BoundaryKind, openBoundaries } from '../boundary/boundary.js';
+import { events } from '../boundary/events.js';
+import { outside } from '../boundary/scope.js';
+import { reportInternalError } from '../boundary/topic.js';
+import { settings } from '../config/settings.js';
+import { exitBy, exitProcess, hasFailed, isExiting } from './exit.js';
+import { finishParticipants, participants } from './participants.js';
+
+export type Cause =
+  | {
+      readonly kind: 'fatal';
+      readonly skipsDrain?: boolean;
+      /** Calls the listeners that flush and exit when they are alone. */
+      readonly lastListeners?: (() => void) | undefined;
+    }
+  | { readonly kind: 'signal'; readonly reraise: () => void }
+  | { readonly kind: 'request'; readonly exitCode: number | undefined };
+
+/** The times at which the steps must be over, on the clock of `performance.now()`. */
+interface Schedule {
+  waitUntilMs: number;
+  readonly cleanUpUntilMs: number;
+  readonly flushUntilMs: number;
+  readonly deadlineMs: number;
+}
+
+type State =
+  | { readonly phase: 'running' }
+  | { readonly phase: 'delaying' | 'draining' | 'leaving'; readonly cause: Cause; readonly schedule: Schedule };
+
+const POLL_MS = 10;
+/** For 503s and close frames to leave the process. */
+const PARTING_MS = 250;
+/** Sentry flushes for up to 2 s before it exits. */
+const LAST_LISTENERS_MS = 2500;
+const WORK: readonly BoundaryKind[] = ['http', 'guard', 'task'];
+const CONNECTIONS: readonly BoundaryKind[] = ['websocket', 'tcp'];
+
+let state: State = { phase: 'running' };
+
+/** Whether the process has stopped accepting work. */
+export function isDraining(): boolean {
+  return state.phase === 'draining' || state.phase === 'leaving';
+}
+
+export function isShuttingDown(): boolean {
+  return state.phase !== 'running';
+}
+
+function plan(): Schedule {
+  const totalMs = settings.shutdownTimeout;
+  const deadlineMs = performance.now() + totalMs;
+  const flushMs = Math.min(1000, totalMs / 4);
+  const cleanUpMs = participants.size > 0 ? Math.min(2000, totalMs / 4) : 0;
+  const cleanUpUntilMs = deadlineMs - flushMs;
+  const waitUntilMs = cleanUpUntilMs - cleanUpMs - Math.min(PARTING_MS, totalMs / 10);
+  return { waitUntilMs, cleanUpUntilMs, flushUntilMs: deadlineMs - flushMs / 2, deadlineMs };
+}
+
+async function until(isDone: () => boolean, limitMs: () => number): Promise<void> {
+  while (!isDone() && performance.now() < limitMs()) await sleep(POLL_MS);
+}
+
+function ofKind(kinds: readonly BoundaryKind[]): Boundary[] {
+  return [...openBoundaries].filter(({ kind }) => kinds.includes(kind));
+}
+
+function tell(boundaries: Iterable<Boundary>, order: 'drain' | 'abort'): void {
+  for (const { control } of boundaries) {
+    try {
+      control[order]();
+    } catch (error) {
+      reportInternalError(error);
+    }
+  }
+}
+
+async function abort(kinds: readonly BoundaryKind[], limitMs: number): Promise<void> {
+  const partedAtMs = Math.min(limitMs, performance.now() + PARTING_MS);
+  tell(ofKind(kinds), 'abort');
+  await until(
+    () => ofKind(kinds).length === 0,
+    () => partedAtMs,
+  );
+}
+
+/** Collects the promises that subscribers ask us to wait for. */
+function tally(): { waitFor(work: Promise<unknown>): void; isDone(): boolean } {
+  let pending = 0;
+  const done = (): void => void pending--;
+  return {
+    waitFor(work) {
+      pending++;
+      work.then(done, done);
+    },
+    isDone: () => pending === 0,
+  };
+}
+
+async function drain(cause: Cause, schedule: Schedule): Promise<void> {
+  if (cause.kind === 'signal' && settings.shutdownDelay > 0) {
+    const delayedUntilMs = performance.now() + settings.shutdownDelay;
+    await until(hasFailed, () => delayedUntilMs);
+  }
+
+  state = { phase: 'draining', cause, schedule };
+  const others = tally();
+  events.drain.publish(others);
+  tell([...openBoundaries], 'drain');
+  await until(
+    () => others.isDone() && ofKind(WORK).length === 0,
+    () => schedule.waitUntilMs,
+  );
+
+  const outlasting = ofKind(WORK).length;
+  if (outlasting > 0) {
+    const message = `The shutdown aborts ${outlasting} unfinished requests, guards and tasks. Requests get 503.`;
+    events.notice.publish({ level: 'warn', message });
+  }
+  await abort(WORK, schedule.cleanUpUntilMs);
+  await abort(CONNECTIONS, schedule.cleanUpUntilMs);
+  await finishParticipants(schedule.cleanUpUntilMs);
+}
+
+/** Ends the process now, in the way that the cause of the shutdown asks for. */
+export function leave(): void {
+  if (state.phase === 'running') return;
+  const { cause } = state;
+  state = { ...state, phase: 'leaving' };
+  if (hasFailed()) exitProcess(1);
+  else if (cause.kind === 'signal') cause.reraise();
+  else if (cause.kind === 'request') exitProcess(cause.exitCode ?? process.exitCode);
+}
+
+// Up to its first `await`, this runs inside the call that started it. With nothing to wait for, that is all of it.
+async function run(cause: Cause, schedule: Schedule): Promise<void> {
+  const isFatal = cause.kind === 'fatal';
+  const isIdle = openBoundaries.size === 0 && participants.size === 0;
+  if (!isFatal || !(isIdle || cause.skipsDrain)) await drain(cause, schedule);
+
+  for (const boundary of [...openBoundaries].reverse()) boundary.end();
+  const flushes = tally();
+  events.flush.publish({ timeoutMs: schedule.flushUntilMs - performance.now(), waitFor: flushes.waitFor });
+  if (!flushes.isDone()) await until(flushes.isDone, () => schedule.flushUntilMs);
+
+  if (isFatal && cause.lastListeners) {
+    cause.lastListeners();
+    await sleep(Math.max(0, Math.min(LAST_LISTENERS_MS, schedule.flushUntilMs - performance.now())));
+  }
+  leave();
+}
+
+/** Starts the one shutdown. A fatal failure during it shortens the wait, and makes the exit code 1. */
+export function shutDown(cause: Cause): void {
+  if (isExiting()) return;
+  const isFirst = state.phase === 'running';
+  if (state.phase === 'running') state = { phase: 'delaying', cause, schedule: plan() };
+  const { schedule } = state;
+  if (cause.kind === 'fatal') {
+    schedule.waitUntilMs = Math.min(schedule.waitUntilMs, performance.now() + settings.fatalWait);
+  }
+  if (!isFirst) {
+    if (cause.kind === 'fatal' && cause.skipsDrain) leave();
+    return;
+  }
+  outside(() => {
+    exitBy(schedule.deadlineMs - POLL_MS);
+    // Armed before any cleanup runs. It also keeps the process alive until the sequence ends it.
+    setTimeout(leave, schedule.flushUntilMs - performance.now() + POLL_MS);
+    events.leaving.publish();
+    run(cause, schedule).catch((error: unknown) => {
+      reportInternalError(error);
+      leave();
+    });
+  });
+}
