@@ -1,0 +1,121 @@
+import { syncBuiltinESMExports } from 'node:module';
+import { isMainThread } from 'node:worker_threads';
+import { startAdmin } from './admin/admin.js';
+import { openBoundaries } from './boundary/boundary.js';
+import { events } from './boundary/events.js';
+import { onInternalError } from './boundary/topic.js';
+import { abortsOnUncaught, overflowWarning } from './config/node-runtime.js';
+import { applyEnvironment, applyOptions } from './config/settings.js';
+import { takeChargeOfProcess } from './containment/dispatch.js';
+import { settlePendingOnEnd } from './containment/pending.js';
+import { recordIfAppExits } from './containment/spare.js';
+import { startWatch } from './containment/watch.js';
+import { hookChildProcesses } from './hooks/child-process.js';
+import { hookHttpClients } from './hooks/http-client.js';
+import { hookDrivers } from './hooks/libraries/drivers.js';
+import { hookFrameworks } from './hooks/libraries/frameworks.js';
+import { watchNewListeners } from './hooks/listeners.js';
+import { catchAtBoundaries, hookProcessErrors } from './hooks/process-errors.js';
+import { hookProcessExit } from './hooks/process-exit.js';
+import { hookServers } from './hooks/servers.js';
+import { hookSignals } from './hooks/signals.js';
+import { hookSockets } from './hooks/sockets.js';
+import { hookThrowSites } from './hooks/throw-site.js';
+import { hookTicks } from './hooks/ticks.js';
+import { hookTimers } from './hooks/timers.js';
+import { hookWorkerThreads } from './hooks/worker-thread.js';
+import { startLogs } from './telemetry/logs/logs.js';
+import { startMetrics } from './telemetry/metrics/metrics.js';
+import { recordFailures } from './telemetry/record.js';
+import { startTraces, traceFailure, traceOutgoingCalls } from './telemetry/traces/traces.js';
+
+const RUNNING = Symbol.for('firebreak.agent');
+
+/** Makes a step that runs once. One that throws may be tried again. */
+function step(run: () => void): () => void {
+  let isDone = false;
+  return () => {
+    if (isDone) return;
+    run();
+    isDone = true;
+  };
+}
+
+function warn(message: string | undefined): void {
+  if (message) events.notice.publish({ level: 'warn', message });
+}
+
+/** Reads the environment. A wrong value throws a TypeError. */
+const startSettings = step(() => {
+  const warnings = applyEnvironment(process.env);
+  startLogs();
+  onInternalError((error) => {
+    const message = 'firebreak ran into an error of its own, and went on. This is logged once.';
+    events.notice.publish({ level: 'error', message, error, once: 'internal' });
+  });
+  for (const warning of warnings) warn(warning);
+});
+
+/** What `report` needs: the three signals, and their flush at the exit. */
+export const startRecording = step(() => {
+  startSettings();
+  // At the exit, failures that were held back come first, then the spans that are open, then the sinks.
+  recordIfAppExits();
+  settlePendingOnEnd();
+  events.exit.subscribe(() => {
+    for (const boundary of [...openBoundaries].reverse()) boundary.end();
+  });
+  recordFailures(traceFailure);
+  startMetrics();
+  if (isMainThread) startTraces();
+  hookProcessExit();
+});
+
+/** What a guard needs: failures inside boundaries reach their owner, and all others are left to Node. */
+export const startBoundaries = step(() => {
+  startRecording();
+  warn(overflowWarning(process.versions.node));
+  watchNewListeners();
+  hookProcessErrors();
+  if (!abortsOnUncaught()) {
+    catchAtBoundaries();
+    hookThrowSites();
+  }
+  hookTicks();
+  hookSockets();
+  hookHttpClients();
+  hookChildProcesses();
+  hookWorkerThreads();
+  hookDrivers();
+  syncBuiltinESMExports();
+});
+
+/** What tasks, workers and `onShutdown` need: a signal waits for them. */
+export const startShutdown = step(() => {
+  startBoundaries();
+  hookSignals();
+});
+
+/** Everything. Of two copies of the package in one process, only the first does this. */
+export const startAgent = step(() => {
+  if (RUNNING in globalThis) return;
+  startShutdown();
+  if (!isMainThread) return;
+  Reflect.defineProperty(globalThis, RUNNING, { value: true });
+  takeChargeOfProcess();
+  startWatch();
+  hookServers();
+  hookFrameworks();
+  hookTimers();
+  events.configured.subscribe(hookTimers);
+  traceOutgoingCalls();
+  startAdmin();
+  syncBuiltinESMExports();
+});
+
+/** Options win over the environment. A wrong one throws a TypeError, and changes nothing. */
+export function applyConfiguration(options: unknown): void {
+  startSettings();
+  applyOptions(options);
+  events.configured.publish();
+}

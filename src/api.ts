@@ -1,0 +1,1 @@
+export { abortRequest, fatal } from './errors/marks.js';

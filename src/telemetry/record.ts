@@ -1,0 +1,99 @@
+import { performance } from 'node:perf_hooks';
+import { type Boundary, openBoundaries } from '../boundary/boundary.js';
+import { events } from '../boundary/events.js';
+import type { FatalReason, SettledFailure } from '../boundary/failure.js';
+import { outside } from '../boundary/scope.js';
+import { reportInternalError } from '../boundary/topic.js';
+import { callHook } from '../config/call-hook.js';
+import type { FailureContext } from '../config/options.js';
+import { settings } from '../config/settings.js';
+import { advice } from './advice.js';
+import { type Incident, incidents, type OpenBoundary, type TraceIds } from './incident.js';
+import { redactor, reportOf } from './redaction.js';
+
+/** Puts the incident on a span, and says which. */
+export type TraceFailure = (owner: Boundary | undefined, incident: Incident) => TraceIds | undefined;
+
+const MAX_OPEN_LISTED = 20;
+const MAX_NAME_LENGTH = 200;
+
+let isInHook = false;
+
+function identify(boundary: Boundary | undefined): Pick<Incident, 'name' | 'requestId' | 'method' | 'url'> {
+  const head = boundary?.request?.client?.head;
+  const name = redactor().text(boundary?.name ?? '', MAX_NAME_LENGTH);
+  return {
+    name,
+    requestId: boundary?.requestId,
+    method: head?.method.slice(0, 32),
+    url: head && redactor().url(head.url),
+  };
+}
+
+function fatalPart(reason: FatalReason, owner: Boundary | undefined): Incident['fatal'] {
+  const others = [...openBoundaries].filter((boundary) => boundary !== owner);
+  const describe = (other: Boundary): OpenBoundary => ({
+    boundary: other.kind,
+    ...identify(other),
+    ageMs: Math.round(performance.now() - other.startedAtMs),
+  });
+  return {
+    reason,
+    advice: advice[reason],
+    open: others.slice(0, MAX_OPEN_LISTED).map(describe),
+    openCount: others.length,
+  };
+}
+
+function metadataOf({ owner, metadata }: SettledFailure): Record<string, unknown> | undefined {
+  const layers = [owner?.request?.metadata, owner?.metadata, metadata];
+  try {
+    return layers.some(Boolean) ? Object.assign({}, ...layers) : undefined;
+  } catch {
+    return { metadata: 'could not be read' };
+  }
+}
+
+function tellApp({ value, outcome }: SettledFailure, context: FailureContext): void {
+  const name = outcome === 'client_gone' ? 'onClientGone' : 'onError';
+  const hook = settings[name];
+  // A hook that reports what it is given would otherwise never end.
+  if (!hook || isInHook) return;
+  isInHook = true;
+  callHook(name, () => hook(value, context));
+  isInHook = false;
+}
+
+function record(failure: SettledFailure, traceFailure: TraceFailure): void {
+  const { value, owner, origin, outcome, reason } = failure;
+  const identity = identify(owner);
+  const metadata = metadataOf(failure);
+  const boundary = owner?.kind ?? 'process';
+  const request = owner?.request?.client?.head;
+  const context = { origin, outcome, boundary, name: identity.name, requestId: identity.requestId, request, metadata };
+  const { shouldLog } = settings;
+  const incident: Incident = {
+    timeMs: Date.now(),
+    error: reportOf(value),
+    origin,
+    outcome,
+    boundary,
+    ...identity,
+    metadata: metadata && redactor().value(metadata),
+    isLogged: !shouldLog || callHook('shouldLog', () => shouldLog(value, context)) !== false,
+    fatal: reason && fatalPart(reason, owner),
+  };
+  let ids: TraceIds | undefined;
+  try {
+    ids = traceFailure(owner, incident);
+  } catch (error) {
+    reportInternalError(error);
+  }
+  outside(() => incidents.publish({ ...incident, ...ids }));
+  tellApp(failure, context);
+}
+
+/** Turns each failure into an incident. This is the one place where thrown values are read for the sinks. */
+export function recordFailures(traceFailure: TraceFailure): void {
+  events.failure.subscribe((failure) => record(failure, traceFailure));
+}
