@@ -1,0 +1,75 @@
+export interface Family {
+  readonly name: string;
+  readonly type: 'counter' | 'gauge' | 'histogram';
+  readonly help: string;
+  readonly labels: readonly string[];
+}
+
+/** Every metric. */
+export const families = {
+  errors: {
+    name: 'firebreak_errors_total',
+    type: 'counter',
+    help: 'Failures, by their owner and by what became of them.',
+    labels: ['boundary', 'name', 'error_type', 'outcome'],
+  },
+  boundaries: {
+    name: 'firebreak_boundaries_total',
+    type: 'counter',
+    help: 'Requests, connections, guards, tasks and runs of workers that have ended.',
+    labels: ['boundary', 'name', 'result'],
+  },
+  recoveries: {
+    name: 'firebreak_recoveries_total',
+    type: 'counter',
+    help: 'Retries, fallbacks and restarts, by whether they made up for the failure.',
+    labels: ['name', 'strategy', 'result'],
+  },
+  recoveryDuration: {
+    name: 'firebreak_recovery_duration_seconds',
+    type: 'histogram',
+    help: 'Time from the first failure to the result of a recovery.',
+    labels: ['strategy'],
+  },
+  restarts: {
+    name: 'firebreak_worker_restarts_total',
+    type: 'counter',
+    help: 'Restarts of supervised workers.',
+    labels: ['name'],
+  },
+  breakerOpen: {
+    name: 'firebreak_breaker_open',
+    type: 'gauge',
+    help: '1 while the circuit breaker is open.',
+    labels: ['name'],
+  },
+  stalls: {
+    name: 'firebreak_stalls_total',
+    type: 'counter',
+    help: 'Requests that were found stalled after a contained failure.',
+    labels: [],
+  },
+  draining: {
+    name: 'firebreak_draining',
+    type: 'gauge',
+    help: '1 once the process has begun to leave.',
+    labels: [],
+  },
+  dropped: {
+    name: 'firebreak_telemetry_dropped_total',
+    type: 'counter',
+    help: 'Spans and log lines that were dropped.',
+    labels: ['signal'],
+  },
+  startTime: {
+    name: 'firebreak_start_time_seconds',
+    type: 'gauge',
+    help: 'When the process started, in seconds since the epoch.',
+    labels: [],
+  },
+} as const satisfies Record<string, Family>;
+
+export type FamilyKey = keyof typeof families;
+
+/** The upper bounds of the histogram's buckets. */
+export const RECOVERY_BUCKETS_S: readonly number[] = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];

@@ -1,0 +1,47 @@
+import { performance } from 'node:perf_hooks';
+import type { FamilyKey } from './families.js';
+import { type Series, tally } from './tally.js';
+
+const MAX_OPEN_BREAKERS = 10_000;
+
+/** The series of each open breaker, by the name that the user gave. Several may share one, as `_OTHER`. */
+const openHere = new Map<string, Series>();
+const openElsewhere = new Map<object, readonly Series[]>();
+let isLeaving = false;
+
+export function noteLeaving(): void {
+  isLeaving = true;
+}
+
+export function hasBegunToLeave(): boolean {
+  return isLeaving;
+}
+
+export function noteBreaker(name: string, label: string, isOpen: boolean): void {
+  const series = tally.series('breakerOpen', [label]);
+  if (!isOpen) openHere.delete(name);
+  else if (openHere.size < MAX_OPEN_BREAKERS) openHere.set(name, series);
+}
+
+/** Says which breakers are open in another process. An empty list forgets that process. */
+export function noteBreakersOf(source: object, labels: readonly string[]): void {
+  const open = labels.map((label) => tally.series('breakerOpen', [label]));
+  if (open.length > 0) openElsewhere.set(source, open);
+  else openElsewhere.delete(source);
+}
+
+/** A family's series as they stand now. */
+export function read(family: FamilyKey): Series[] {
+  switch (family) {
+    case 'draining':
+      return [{ labels: [], value: Number(isLeaving) }];
+    case 'startTime':
+      return [{ labels: [], value: Math.round(performance.timeOrigin) / 1000 }];
+    case 'breakerOpen': {
+      const open = new Set([...openHere.values(), ...[...openElsewhere.values()].flat()]);
+      return tally.all(family).map((series) => ({ labels: series.labels, value: Number(open.has(series)) }));
+    }
+    default:
+      return tally.all(family);
+  }
+}
