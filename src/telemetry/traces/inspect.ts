@@ -1,25 +1,11 @@
-/** One finished span, redacted, as the errors page shows it. */
-export interface SpanSummary {
-  readonly spanId: string;
-  readonly parentSpanId: string | undefined;
-  readonly name: string;
-  /** Since the epoch. */
-  readonly startMs: number;
-  readonly durationMs: number;
-  readonly isError: boolean;
-}
+import { otel } from './environment.js';
+import { type ExporterStatus, threadStatus } from './export/thread-link.js';
 
-export interface ExporterStatus {
-  /** `idle`: nothing has been sent yet. `foreign`: another SDK exports. */
-  readonly state: 'idle' | 'ok' | 'failing' | 'off' | 'foreign';
-  readonly detail?: string;
-}
-
-/** The spans of one trace that this process has finished lately. */
-export function recentSpans(_traceId: string): SpanSummary[] {
-  return [];
-}
+export { recentSpans, type SpanSummary } from './recent.js';
+export type { ExporterStatus };
 
 export function exporterStatus(): ExporterStatus {
-  return { state: 'off' };
+  if (otel().isDisabled) return { state: 'off', detail: 'OTEL_SDK_DISABLED is set' };
+  if (otel().exporters.length === 0) return { state: 'off', detail: 'OTEL_TRACES_EXPORTER is none' };
+  return threadStatus();
 }

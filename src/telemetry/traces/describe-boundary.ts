@@ -1,0 +1,89 @@
+import type { Attributes } from '@opentelemetry/api';
+import type { Boundary } from '../../boundary/boundary.js';
+import type { Client, RequestHead } from '../../boundary/client.js';
+import type { Incident } from '../incident.js';
+import { redactor } from '../redaction.js';
+import { otel } from './environment.js';
+import { markFailure } from './exception.js';
+import { type Description, ERROR } from './span-record.js';
+
+const MAX_NAME_LENGTH = 200;
+const MAX_HEADER_LENGTH = 512;
+const HOST = /^(?:\[([\da-f:.]{2,45})\]|([\w.-]{1,253}))(?::(\d{1,5}))?$/i;
+const FORWARDED_FOR = /^\s*([\da-f:.]{3,45})\s*(?:,|$)/i;
+const ORIGIN = /^https?:\/\/[^/?]*/i;
+
+/** Sets the method, and returns the word for it in the span's name. */
+export function addMethod(attributes: Attributes, method: string): string {
+  const isKnown = otel().knownMethods.has(method);
+  attributes['http.request.method'] = isKnown ? method : '_OTHER';
+  if (!isKnown) attributes['http.request.method_original'] = redactor().text(method, 32);
+  return isKnown ? method : 'HTTP';
+}
+
+function addRequest(attributes: Attributes, { url, headers, httpVersion }: RequestHead, client: Client): void {
+  // A proxy is asked for a whole URL.
+  const target = redactor().url(url.startsWith('/') ? url : url.replace(ORIGIN, ''));
+  const queryAt = target.indexOf('?');
+  const isEncrypted = 'encrypted' in client.socket;
+  attributes['url.path'] = queryAt < 0 ? target : target.slice(0, queryAt);
+  if (queryAt >= 0) attributes['url.query'] = target.slice(queryAt + 1);
+  attributes['url.scheme'] = isEncrypted ? 'https' : 'http';
+  attributes['network.protocol.version'] = httpVersion;
+
+  const host = HOST.exec(String(headers.host ?? headers[':authority'] ?? ''));
+  if (host) {
+    attributes['server.address'] = host[1] ?? redactor().text(host[2] ?? '');
+    attributes['server.port'] = Number(host[3] ?? (isEncrypted ? 443 : 80));
+  }
+  const agent = headers['user-agent'];
+  if (typeof agent === 'string') attributes['user_agent.original'] = redactor().text(agent, MAX_HEADER_LENGTH);
+  const { status } = client;
+  if (status !== undefined) attributes['http.response.status_code'] = status;
+}
+
+function addPeer(attributes: Attributes, { socket, head }: Client): void {
+  const address = socket.remoteAddress;
+  const forwarded = head?.headers['x-forwarded-for'];
+  const origin = (typeof forwarded === 'string' ? FORWARDED_FOR.exec(forwarded)?.[1] : undefined) ?? address;
+  if (origin) attributes['client.address'] = origin;
+  if (!address) return;
+  attributes['network.peer.address'] = address;
+  attributes['network.peer.port'] = socket.remotePort;
+}
+
+function addMetadata(attributes: Attributes, metadata: Record<string, unknown>): void {
+  const redacted = redactor().value(metadata);
+  if (typeof redacted !== 'object' || redacted === null) return;
+  for (const [key, value] of Object.entries(redacted)) {
+    attributes[`firebreak.metadata.${key}`] = typeof value === 'object' ? JSON.stringify(value) : value;
+  }
+}
+
+/** The span of a boundary, by the semantic conventions. `incident` is the failure that says most about its end. */
+export function describeBoundary(boundary: Boundary, incident: Incident | undefined): Description {
+  const { kind, client, result, metadata } = boundary;
+  const attributes: Attributes = {};
+  const given = boundary.name && redactor().text(boundary.name, MAX_NAME_LENGTH);
+  let name = given || kind;
+  if (client?.head) {
+    const method = addMethod(attributes, client.head.method);
+    addRequest(attributes, client.head, client);
+    const word = kind === 'http' ? method : kind;
+    name = given ? `${word} ${given}` : word;
+    if (given) attributes['http.route'] = given;
+  }
+  if (client) addPeer(attributes, client);
+  if (kind !== 'http') attributes['firebreak.boundary'] = kind;
+  if (result !== 'ok') attributes['firebreak.result'] = result;
+  if (metadata) addMetadata(attributes, metadata);
+
+  const description: Description = { name, attributes, status: undefined };
+  const hasFailed = result === 'failed' && incident?.outcome !== 'client_gone';
+  if (incident) markFailure(description, incident, hasFailed);
+  else if (hasFailed) {
+    description.status = { code: ERROR };
+    attributes['error.type'] = (client?.status ?? 0) >= 500 ? String(client?.status) : '_OTHER';
+  }
+  return description;
+}

@@ -1,0 +1,51 @@
+import type * as Api from '@opentelemetry/api';
+import type * as Sdk from '@opentelemetry/sdk-node';
+import type { TracerProvider } from '@opentelemetry/sdk-trace';
+import type { OtelSettings } from '../environment.js';
+import { OWN_SCOPE, type SpanRecord } from '../span-record.js';
+import { detectResource, hrTime, linksOf, load, parentOf, type Sender } from './sdk-shapes.js';
+
+/** Any other protocol or exporter: `NodeSDK` builds them from the environment, and each span is replayed through it. */
+export function sdkSender(settings: OtelSettings): Sender {
+  // This is the thread's own copy of the environment. Spans arrive sampled and batched, and leave only when flushed.
+  Object.assign(process.env, {
+    OTEL_SDK_DISABLED: 'false',
+    OTEL_TRACES_SAMPLER: 'always_on',
+    OTEL_TRACES_EXPORTER: settings.exporters.join(),
+    OTEL_EXPORTER_OTLP_TRACES_PROTOCOL: settings.protocol,
+    OTEL_BSP_SCHEDULE_DELAY: String(2 ** 30),
+    OTEL_BSP_EXPORT_TIMEOUT: String(settings.exportTimeoutMs),
+    OTEL_BSP_MAX_QUEUE_SIZE: String(2 ** 30),
+    OTEL_BSP_MAX_EXPORT_BATCH_SIZE: String(2 ** 30),
+  });
+  const { NodeSDK } = load('@opentelemetry/sdk-node') as typeof Sdk;
+  const { trace, ROOT_CONTEXT } = load('@opentelemetry/api') as typeof Api;
+  let ids = { traceId: '', spanId: '' };
+  new NodeSDK({
+    resource: detectResource(settings),
+    autoDetectResources: false,
+    metricReaders: [],
+    logRecordProcessors: [],
+    textMapPropagator: null,
+    idGenerator: { generateTraceId: () => ids.traceId, generateSpanId: () => ids.spanId },
+  }).start();
+  const provider = (trace.getTracerProvider() as Api.ProxyTracerProvider).getDelegate() as TracerProvider;
+
+  function replay(record: SpanRecord): void {
+    const { name, kind, attributes, status, scope = OWN_SCOPE, events = [] } = record;
+    const parent = parentOf(record);
+    const options = { kind, attributes, links: linksOf(record), startTime: hrTime(record.startMs) };
+    ids = record;
+    const span = provider
+      .getTracer(scope.name, scope.version, { schemaUrl: scope.schemaUrl })
+      .startSpan(name, options, parent ? trace.setSpanContext(ROOT_CONTEXT, parent) : ROOT_CONTEXT);
+    for (const event of events) span.addEvent(event.name, event.attributes, hrTime(event.timeMs));
+    if (status) span.setStatus(status);
+    span.end(hrTime(record.endMs));
+  }
+
+  return async (records) => {
+    for (const record of records) replay(record);
+    return provider.forceFlush();
+  };
+}

@@ -1,0 +1,132 @@
+import { existsSync } from 'node:fs';
+import { performance } from 'node:perf_hooks';
+import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { events } from '../../../boundary/events.js';
+import { outside } from '../../../boundary/scope.js';
+import { ownThread } from '../../../hooks/worker-thread.js';
+import { redactor } from '../../redaction.js';
+import { otel } from '../environment.js';
+import type { SpanRecord } from '../span-record.js';
+import { type FromThread, type Lane, SLOTS, type ThreadData, type ToThread } from './messages.js';
+
+export interface ExporterStatus {
+  /** `idle`: nothing has been sent yet. `foreign`: another SDK exports. */
+  readonly state: 'idle' | 'ok' | 'failing' | 'off' | 'foreign';
+  readonly detail?: string;
+}
+
+interface Running {
+  readonly phase: 'running';
+  readonly port: MessagePort;
+  readonly shared: Int32Array;
+}
+
+/** For each lane. The count of spans alone is no bound, since an app's span can be of any size. */
+const MAX_QUEUED_CHARACTERS = 16 * 2 ** 20;
+/** Collectors refuse a request of more than 4 MB by default, and with it every span inside. */
+const MAX_BATCH_CHARACTERS = 2 * 2 ** 20;
+
+let thread: { readonly phase: 'unstarted' | 'lost' } | Running = { phase: 'unstarted' };
+let status: ExporterStatus = { state: 'idle' };
+
+export function threadStatus(): ExporterStatus {
+  return status;
+}
+
+function drop(count: number): void {
+  if (count > 0) events.dropped.publish({ signal: 'spans', count });
+}
+
+function unsettled({ shared }: Running): number {
+  return Atomics.load(shared, SLOTS.failures.spans) + Atomics.load(shared, SLOTS.successes.spans);
+}
+
+function hear({ problem, dropped }: FromThread): void {
+  drop(dropped);
+  status = problem === undefined ? { state: 'ok' } : { state: 'failing', detail: redactor().text(problem, 300) };
+  if (problem === undefined) return;
+  const { hasDestination } = otel();
+  const advice = hasDestination
+    ? 'firebreak keeps trying'
+    : 'Set OTEL_EXPORTER_OTLP_ENDPOINT to a collector, or OTEL_TRACES_EXPORTER=none to do without';
+  const message = `Spans are not reaching a collector (${status.detail}). Everything else works. ${advice}.`;
+  events.notice.publish({ level: hasDestination ? 'warn' : 'info', message, once: 'collector' });
+}
+
+function lose(error: unknown): void {
+  if (thread.phase === 'running') drop(unsettled(thread));
+  thread = { phase: 'lost' };
+  const detail = redactor().text(error instanceof Error ? error.message : String(error), 300);
+  status = { state: 'off', detail };
+  const message = `Spans are not exported, because their thread cannot run (${detail}). Everything else works.`;
+  events.notice.publish({ level: 'warn', message, once: 'export-thread' });
+}
+
+function spawn(): Running {
+  const file = new URL('./export-thread.js', import.meta.url);
+  // An exit would otherwise wait its whole time for a thread that never loaded.
+  if (!existsSync(file)) throw new Error('its file is missing: keep firebreak out of the bundle');
+  const { port1: port, port2 } = new MessageChannel();
+  const shared = new Int32Array(new SharedArrayBuffer(SLOTS.length * Int32Array.BYTES_PER_ELEMENT));
+  const settings = otel();
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(OTEL_|NODE_OPTIONS$)/.test(name));
+  const worker = new Worker(file, {
+    name: 'firebreak',
+    workerData: { port: port2, shared, settings } satisfies ThreadData,
+    transferList: [port2],
+    // The app's preloads must not run a second time.
+    execArgv: [],
+    env: { ...Object.fromEntries(inherited), ...settings.variables },
+    // Otherwise Node pipes them into the process's own streams, and adds listeners there.
+    stdout: true,
+    stderr: true,
+    resourceLimits: { maxYoungGenerationSizeMb: 8 },
+  });
+  worker.on('error', lose).unref();
+  port.on('message', hear).unref();
+  return { phase: 'running', port, shared };
+}
+
+export function startThread(): void {
+  if (thread.phase !== 'unstarted') return;
+  try {
+    thread = outside(() => ownThread(spawn));
+  } catch (error) {
+    lose(error);
+  }
+}
+
+/** Gives records to the thread, as far as their lane has room. The rest are dropped and counted. */
+export function handOver(records: readonly SpanRecord[], lane: Lane): void {
+  startThread();
+  const running = thread.phase === 'running' ? thread : undefined;
+  const slots = SLOTS[lane];
+  const room = running ? Math.max(0, otel().maxQueued - Atomics.load(running.shared, slots.spans)) : 0;
+  const count = Math.min(records.length, room);
+  drop(records.length - count);
+  if (!running || count === 0) return;
+
+  const json = JSON.stringify(records.slice(0, count));
+  if (json.length > MAX_BATCH_CHARACTERS && count > 1) {
+    handOver(records.slice(0, count >> 1), lane);
+    handOver(records.slice(count >> 1, count), lane);
+  } else if (Atomics.load(running.shared, slots.characters) + json.length > MAX_QUEUED_CHARACTERS) {
+    drop(count);
+  } else {
+    Atomics.add(running.shared, slots.spans, count);
+    Atomics.add(running.shared, slots.characters, json.length);
+    running.port.postMessage({ lane, count, json } satisfies ToThread);
+  }
+}
+
+/** Blocks until the thread has sent what it holds, has found nobody to send it to, or `untilMs` has come. */
+export function finishThread(untilMs: number): void {
+  if (thread.phase !== 'running') return;
+  const { port, shared } = thread;
+  if (unsettled(thread) > 0) {
+    port.postMessage('finish' satisfies ToThread);
+    Atomics.wait(shared, SLOTS.isFinished, 0, Math.max(0, untilMs - performance.now()));
+  }
+  for (let got = receiveMessageOnPort(port); got; got = receiveMessageOnPort(port)) hear(got.message as FromThread);
+  drop(unsettled(thread));
+}

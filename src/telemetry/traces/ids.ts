@@ -1,0 +1,23 @@
+import { randomFillSync } from 'node:crypto';
+
+const pool = Buffer.allocUnsafeSlow(4096);
+let used = pool.length;
+
+function randomHex(bytes: number): string {
+  if (used + bytes > pool.length) {
+    randomFillSync(pool);
+    used = 0;
+  }
+  used += bytes;
+  return pool.toString('hex', used - bytes, used);
+}
+
+export const newTraceId = (): string => randomHex(16);
+export const newSpanId = (): string => randomHex(8);
+
+/** The arithmetic of OpenTelemetry's `TraceIdRatioBasedSampler`, so that services at one ratio keep the same traces. */
+export function isWithinRatio(traceId: string, ratio: number): boolean {
+  let folded = 0;
+  for (let at = 0; at < 32; at += 8) folded ^= Number.parseInt(traceId.slice(at, at + 8), 16);
+  return folded >>> 0 < Math.floor(ratio * 0xffffffff);
+}

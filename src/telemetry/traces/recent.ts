@@ -1,0 +1,52 @@
+import { ERROR, type SpanRecord } from './span-record.js';
+
+/** One finished span, redacted, as the errors page shows it. */
+export interface SpanSummary {
+  readonly spanId: string;
+  readonly parentSpanId: string | undefined;
+  readonly name: string;
+  /** Since the epoch. */
+  readonly startMs: number;
+  readonly durationMs: number;
+  readonly isError: boolean;
+}
+
+const MAX_LATEST = 256;
+const MAX_TRACES = 256;
+const MAX_SPANS_PER_TRACE = 64;
+
+/** Any of these may yet turn out to be part of a trace that fails. */
+const latest: (SpanRecord | undefined)[] = [];
+let next = 0;
+const failedTraces = new Map<string, SpanSummary[]>();
+
+function summarize({ spanId, parentId, name, startMs, endMs, status }: SpanRecord): SpanSummary {
+  const isError = status?.code === ERROR;
+  return { spanId, parentSpanId: parentId, name, startMs, durationMs: endMs - startMs, isError };
+}
+
+function amongLatest(traceId: string): SpanSummary[] {
+  const found: SpanSummary[] = [];
+  for (const record of latest) if (record?.traceId === traceId) found.push(summarize(record));
+  return found.slice(-MAX_SPANS_PER_TRACE);
+}
+
+export function remember(record: SpanRecord, isOfFailure: boolean): void {
+  let spans = failedTraces.size > 0 ? failedTraces.get(record.traceId) : undefined;
+  if (!spans && isOfFailure) {
+    spans = amongLatest(record.traceId);
+    failedTraces.set(record.traceId, spans);
+    if (failedTraces.size > MAX_TRACES) failedTraces.delete(failedTraces.keys().next().value ?? '');
+  }
+  if (!spans) {
+    latest[next] = record;
+    next = (next + 1) % MAX_LATEST;
+  } else if (spans.length < MAX_SPANS_PER_TRACE || isOfFailure) {
+    if (spans.push(summarize(record)) > MAX_SPANS_PER_TRACE) spans.shift();
+  }
+}
+
+/** The spans of one trace that this process has finished lately. */
+export function recentSpans(traceId: string): SpanSummary[] {
+  return failedTraces.get(traceId)?.slice() ?? amongLatest(traceId);
+}

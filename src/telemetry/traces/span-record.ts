@@ -1,0 +1,53 @@
+import type { Attributes, SpanKind, SpanStatus, SpanStatusCode } from '@opentelemetry/api';
+
+// The API's enums, by value: importing them would load the API into every process.
+export const INTERNAL = 0 as SpanKind.INTERNAL;
+export const SERVER = 1 as SpanKind.SERVER;
+export const CLIENT = 2 as SpanKind.CLIENT;
+export const OK = 1 as SpanStatusCode.OK;
+export const ERROR = 2 as SpanStatusCode.ERROR;
+
+export interface Scope {
+  readonly name: string;
+  readonly version?: string | undefined;
+  readonly schemaUrl?: string | undefined;
+}
+
+export const OWN_SCOPE: Scope = { name: 'firebreak' };
+
+export interface EventRecord {
+  readonly name: string;
+  readonly timeMs: number;
+  readonly attributes: Attributes;
+}
+
+export interface LinkRecord {
+  readonly traceId: string;
+  readonly spanId: string;
+  readonly traceFlags: number;
+  readonly attributes?: Attributes | undefined;
+}
+
+/** What the agent has to say about one of its spans. All of it is redacted. */
+export interface Description {
+  name: string;
+  attributes: Attributes;
+  status: SpanStatus | undefined;
+}
+
+/** A finished span, redacted, as plain data. Times are since the epoch. */
+export interface SpanRecord extends Description {
+  readonly traceId: string;
+  readonly spanId: string;
+  readonly parentId: string | undefined;
+  readonly isRemote: true | undefined;
+  readonly traceState: string | undefined;
+  readonly kind: SpanKind;
+  readonly startMs: number;
+  readonly endMs: number;
+  /** Absent on the agent's own spans. */
+  scope: Scope | undefined;
+  events: EventRecord[] | undefined;
+  links: LinkRecord[] | undefined;
+  dropped: { attributes: number; events: number; links: number } | undefined;
+}
