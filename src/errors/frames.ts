@@ -19,7 +19,7 @@ const MAX_LINE_LENGTH = 1024;
 /** Each frame may cost a file read. Further ones are shown as they are. */
 const MAX_MAPPED_FRAMES = 64;
 
-const FRAME = /^(\s*at (?:async )?)(?:(.*?) \((.+):(\d+):(\d+)\)|(.+):(\d+):(\d+))\s*$/;
+const FRAME = /^(\s*at (?:async )?)(.+):(\d+):(\d+)(\)?)\s*$/;
 const NOT_THE_APP =
   /^(?:node:|internal[/\\]|wasm:|eval at |\[(?:eval|stdin)\]-wrapper)|(?:^|[/\\])node_modules[/\\]|\.yarn[/\\]/;
 
@@ -36,11 +36,13 @@ function isOfTheApp(file: string): boolean {
 }
 
 function readLine(text: string): Frames {
-  const match = FRAME.exec(text);
-  const file = toPath(match?.[3] ?? match?.[6] ?? '');
-  if (!match || !isOfTheApp(file)) return { text, site: undefined };
-  const [, at, name] = match;
-  const position = locate({ file, line: Number(match[4] ?? match[7]), column: Number(match[5] ?? match[8]) });
+  const [, at, where = '', line, column, bracket] = FRAME.exec(text) ?? [];
+  // Paths have brackets in them more often than the names of functions do.
+  const opening = bracket ? where.indexOf(' (') : -1;
+  const name = opening < 0 ? undefined : where.slice(0, opening);
+  const file = toPath(opening < 0 ? where : where.slice(opening + 2));
+  if (!file || !isOfTheApp(file)) return { text, site: undefined };
+  const position = locate({ file, line: Number(line), column: Number(column) });
   const place = `${position.file}:${position.line}:${position.column}`;
   const mapped = position.file === file ? text : `${at}${name ? `${name} (${place})` : place}`;
   // A bundle holds the app's dependencies too.

@@ -13,7 +13,7 @@ export interface Position {
 }
 
 export interface Located extends Position {
-  /** The code from this position on, if the source can be read. */
+  /** The code at this position, if the source can be read. */
   readonly statement: string | undefined;
 }
 
@@ -91,10 +91,13 @@ function statementAt(code: string | undefined, { line, column }: Position): stri
     start = code.indexOf('\n', start) + 1;
     if (start === 0) return undefined;
   }
-  start += column - 1;
+  const at = start + column - 1;
+  // V8 points at the property in `cart.id`, and it is the object that tells two such reads apart.
+  let from = at;
+  while (from > start && at - from < MAX_STATEMENT_LENGTH && /[\w$.?[\]]/.test(code[from - 1] ?? '')) from--;
   // A formatter moves a long argument to the line after its bracket.
-  const statement = /^(?:\(\s+|[^;\n])*/.exec(code.slice(start, start + MAX_STATEMENT_LENGTH))?.[0];
-  return statement ? detach(statement) : undefined;
+  const rest = /^(?:\(\s+|[^;\n])*/.exec(code.slice(at, at + MAX_STATEMENT_LENGTH))?.[0];
+  return rest ? detach(from === at ? rest : `${code.slice(from, at)}^${rest}`) : undefined;
 }
 
 /** Follows the file's source map, if it has one. A position that is already in the source stays where it is. */

@@ -1,6 +1,7 @@
-import { type Capture, primitive } from '../redact/capture.js';
+import type { Capture } from '../redact/capture.js';
 import { summarise } from '../redact/carriers.js';
 import type { Json } from '../redact/json.js';
+import { primitive } from '../redact/plain-values.js';
 import { className, isError, isList, isObject, read, readString } from '../redact/read.js';
 
 /** What was read from a thrown value. It is bounded in shape, but its strings are whole and not yet redacted. */

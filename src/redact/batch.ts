@@ -2,14 +2,14 @@ import { Capture } from './capture.js';
 import { isSql } from './carriers.js';
 import type { Json } from './json.js';
 import type { Keys } from './keys.js';
-import { REDACTED } from './marks.js';
+import { cutMark, REDACTED } from './marks.js';
 import { isList } from './read.js';
-import type { TextRedactor } from './text-redactor.js';
+import { LOOKAHEAD, type TextRedactor } from './text-redactor.js';
 
 const MAX_STRING_LENGTH = 1024;
 const MAX_KEY_LENGTH = 128;
-/** Once a batch has this many characters in its values, further strings are cut short. */
-const MAX_CHARACTERS = 8192;
+/** Once this many characters of a batch's values have been scanned, only short strings are still shown. */
+const MAX_CHARACTERS = 6144;
 const SHORT_STRING_LENGTH = 64;
 
 /**
@@ -33,17 +33,15 @@ export class Batch {
 
   /** For keys and class names, which the user's function is not asked about. */
   name(name: string): string {
-    const maxLength = this.#charactersLeft > 0 ? MAX_KEY_LENGTH : SHORT_STRING_LENGTH;
-    return this.#texts.builtIn(name, maxLength, 'text', this.capture.learned);
+    return this.#texts.builtIn(name, MAX_KEY_LENGTH, 'text', this.capture.learned);
   }
 
   /** Redacts the strings in what was captured. */
   finish(captured: Json, key?: string): Json {
     if (typeof captured === 'string') {
-      const maxLength = Math.max(SHORT_STRING_LENGTH, Math.min(MAX_STRING_LENGTH, this.#charactersLeft));
-      const text = captured === REDACTED ? captured : this.text(captured, maxLength, key);
-      this.#charactersLeft -= text.length;
-      return text;
+      return this.#spend(captured, MAX_STRING_LENGTH, () =>
+        captured === REDACTED ? captured : this.text(captured, MAX_STRING_LENGTH, key),
+      );
     }
     if (typeof captured === 'number') {
       // A card number fits in a double, and a key in the environment may be all digits.
@@ -56,11 +54,18 @@ export class Batch {
 
   finishRecord(captured: Readonly<Record<string, Json>>): Record<string, Json> {
     return Object.fromEntries(
-      Object.entries(captured).map(([key, value]) => {
-        const name = this.name(key);
-        this.#charactersLeft -= name.length;
-        return [name, this.finish(value, key)];
-      }),
+      Object.entries(captured).map(([key, value]) => [
+        this.#spend(key, MAX_KEY_LENGTH, () => this.name(key)),
+        this.finish(value, key),
+      ]),
     );
+  }
+
+  #spend(text: string, maxLength: number, redact: () => string): string {
+    if (this.#charactersLeft <= 0 && text.length > SHORT_STRING_LENGTH) return cutMark(text.length);
+    const result = redact();
+    const isShown = this.#charactersLeft > 0 || result.length <= SHORT_STRING_LENGTH;
+    this.#charactersLeft -= Math.max(result.length, Math.min(text.length, maxLength + LOOKAHEAD));
+    return isShown ? result : cutMark(text.length);
   }
 }

@@ -4,6 +4,7 @@ import type { Json } from './json.js';
 import type { KeyKind, Keys } from './keys.js';
 import { KnownSecrets } from './known-secrets.js';
 import { cutMark, REDACTED, trailingCutMark, UNREADABLE } from './marks.js';
+import { plain, primitive } from './plain-values.js';
 import { className, firstKeys, isError, isList, isObject, read, readString } from './read.js';
 import { isSecretValue, looksLikePassword } from './shapes.js';
 import { PROSE } from './vocabulary.js';
@@ -11,7 +12,6 @@ import { PROSE } from './vocabulary.js';
 const MAX_DEPTH = 8;
 const MAX_ENTRIES = 48;
 const MAX_VALUES = 256;
-const MAX_PRINTED_BIGINT = 10n ** 100n;
 
 /** The key under which an object's cut mark stands. */
 const CUT_KEY = '…';
@@ -36,7 +36,8 @@ export class Capture {
     this.#keys = keys;
   }
 
-  value(value: unknown, key = ''): Json {
+  value(given: unknown, key = ''): Json {
+    const value = plain(given);
     if (!isObject(value)) return primitive(value);
     if (this.#ancestors.includes(value)) return '[circular]';
     return this.#inside(value, () => this.#object(value, key), UNREADABLE);
@@ -59,8 +60,6 @@ export class Capture {
   }
 
   #object(value: object, key: string): Json {
-    const text = asText(value);
-    if (text !== undefined) return text;
     const summary = isError(value) || isList(value) ? undefined : summarise(value);
     if (typeof summary === 'string') return summary;
     if (this.#ancestors.length > MAX_DEPTH) return `[${className(value)}]`;
@@ -68,8 +67,13 @@ export class Capture {
       for (const part of ['headers', 'auth']) this.#learnWithin(read(value, part), part, 0);
       return this.#own(summary, key);
     }
-    if (isList(value)) return this.#list(Array.prototype.slice.call(value, 0, MAX_ENTRIES), value.length, key);
-    if (types.isSet(value)) return this.#list(take(value), value.size, key);
+    if (isList(value))
+      return this.#list(
+        Array.from({ length: Math.min(value.length, MAX_ENTRIES) }, (_, at) => plain(read(value, at))),
+        value.length,
+        key,
+      );
+    if (types.isSet(value)) return this.#list(take(value).map(plain), value.size, key);
     if (
       types.isMap(value) ||
       /^(?:Headers|URLSearchParams|FormData)$/.test(readString(value, Symbol.toStringTag) ?? '')
@@ -78,7 +82,7 @@ export class Capture {
       const entries = pairs.map(
         ([name, item]): Entry => [isObject(name) ? `[${className(name)}]` : String(primitive(name)), item],
       );
-      return this.#record(value, entries, Number(read(value, 'size') ?? entries.length), key);
+      return this.#record(Object.fromEntries(entries), entries, Number(read(value, 'size') ?? entries.length), key);
     }
     if (!isError(value)) return this.#own(value, key);
     const hidden = ['name', 'message', 'code', 'cause', 'errors'];
@@ -106,7 +110,8 @@ export class Capture {
 
   #record(owner: object, entries: readonly Entry[], count: number, ownerKey: string): Record<string, Json> {
     const copied: [string, Json][] = [];
-    for (const [key, value] of entries) {
+    for (const [key, given] of entries) {
+      const value = plain(given);
       if (!this.#hasRoom(copied.length, count, value)) break;
       const summary = summariseArguments(owner, key, value);
       copied.push([key, summary ?? this.#under(this.#kindOf(owner, ownerKey, key), key, value)]);
@@ -125,7 +130,7 @@ export class Capture {
     if (!NAMED_KEYS.has(key)) return kind;
     for (const namingKey of NAMING_KEYS) {
       const naming = read(owner, namingKey);
-      const name = isList(naming) ? naming[naming.length - 1] : naming;
+      const name = plain(isList(naming) ? naming[naming.length - 1] : naming);
       if (typeof name === 'string' && this.#keys.kind(name) === 'secret') return 'secret';
     }
     return kind;
@@ -201,34 +206,4 @@ function take<Item>(items: Iterable<Item>, limit = MAX_ENTRIES): Item[] {
   const taken: Item[] = [];
   for (const item of items) if (taken.push(item) === limit) break;
   return taken;
-}
-
-/** Objects that stand for one plain value. Their own `toJSON` and `toString` are never called. */
-function asText(value: object): Json | undefined {
-  if (types.isDate(value))
-    return Date.prototype.toJSON.call(new Date(Date.prototype.getTime.call(value))) ?? 'Invalid Date';
-  if (types.isRegExp(value)) return `/${value.source}/${value.flags}`;
-  if (types.isStringObject(value)) return String.prototype.valueOf.call(value);
-  if (types.isNumberObject(value)) return primitive(Number.prototype.valueOf.call(value));
-  if (types.isBooleanObject(value)) return Boolean.prototype.valueOf.call(value);
-  return readString(value, Symbol.toStringTag) === 'URL' ? readString(value, 'href') : undefined;
-}
-
-export function primitive(value: unknown): string | number | boolean | null {
-  switch (typeof value) {
-    case 'string':
-    case 'boolean':
-      return value;
-    case 'number':
-      return Number.isFinite(value) ? value : String(value);
-    case 'bigint':
-      // Printing a BigInt takes more than linear time.
-      return value < MAX_PRINTED_BIGINT && value > -MAX_PRINTED_BIGINT ? String(value) : '[BigInt]';
-    case 'symbol':
-      return String(value);
-    case 'function':
-      return `[function ${readString(value, 'name') || 'anonymous'}]`;
-    default:
-      return null;
-  }
 }

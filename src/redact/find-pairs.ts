@@ -40,6 +40,9 @@ const PARAMETERS = /(?:[^\s=;,"']{1,128}=(?:\\?"[^"\n]*"|[^\s,"']*)(?:,? ?(?=[^\
 const PLAIN_WORD = /^(?:[A-Z]?[a-z]{1,13}|E[A-Z_]{3,24}|[A-Za-z]{0,24}Error|\d{3})[.:!]?$/;
 const CHOSEN_BY_PEOPLE = /pass|pw|pin|cv[vc]|otp|code|phrase|mnemonic/i;
 
+/** Matches wherever a secret could be found in a text that has only the characters of a plain path. */
+export const PATH_HINT = 'password|(?:token|secret|key)/';
+
 /** Finds the values of secret keys in text: JSON, queries, headers, flags, XML, connection strings and sentences. */
 export function createPairFinder(keys: Keys): (text: string, found: Found) => void {
   const stems = new RegExp(keys.stems, 'gi');
@@ -149,6 +152,7 @@ function isSentence(text: string, key: Key, separator: string, sample: string): 
   if (PROSE.has(sample.replace(/[.:!]$/, '').toLowerCase())) return true;
   if (CHOSEN_BY_PEOPLE.test(key.name) || !separator.startsWith(':')) return false;
   if (separator === ':') return /^\d{1,5}(?:$|[/:.])/.test(sample);
+  if (text[key.start - 1] === ' ' && /^\w+:\/\//.test(sample)) return true;
   const goesOn = matchAt(/ [A-Za-z]/y, text, key.end + separator.length + sample.length) !== '';
   return PLAIN_WORD.test(sample) && (goesOn || /^\d|:$/.test(sample));
 }
@@ -173,10 +177,10 @@ function elementContent(text: string, key: Key): Range | undefined {
   if (!tag || tag.includes('/>') || !(key.kind === 'secret' || looksRandom(sampleAt(text, start)))) return undefined;
   const isCharacterData = text.startsWith('<![CDATA[', start);
   if (text[start] === '<' && !isCharacterData) return undefined;
+  // A usage line such as "login <password> [options]" has no closing tag.
+  if (/\s$/.test(tag) && !isCharacterData && !matchAt(/[^<]*<\//y, text, start)) return undefined;
   const end = text.indexOf(isCharacterData ? ']]>' : '</', start);
-  if (end >= 0) return { start: isCharacterData ? start + '<![CDATA['.length : start, end };
-  // With no closing tag, it is a usage line such as "login <password> [options]", or a text that was cut.
-  return /\s$/.test(tag) ? undefined : { start, end: text.length };
+  return { start: isCharacterData ? start + '<![CDATA['.length : start, end: end < 0 ? text.length : end };
 }
 
 /** In a sentence or a list, only the look of the next word tells "token 9f8a7c" from "token expired". */

@@ -1,6 +1,7 @@
 import type { Found } from './marks.js';
-import { looksLikePassword, looksRandom } from './shapes.js';
-import { matchAt } from './value-end.js';
+import { isPlaceholder, looksLikePassword, looksRandom } from './shapes.js';
+import { bareEnd, matchAt } from './value-end.js';
+import { PROSE } from './vocabulary.js';
 
 /** How the keys of large providers begin, and how many characters follow at least. */
 const PREFIXES: readonly (readonly [prefix: string, minLength: number])[] = [
@@ -42,7 +43,8 @@ const PLACED = new RegExp(
 
 const JWT = /e(?:yJ|yA|wo)[\w-]{7,}={0,2}((?:\.[\w-]*={0,2}){0,4})/g;
 const PRIVATE_KEY = /-{4,5} ?BEGIN [A-Z\d ]{0,32}PRIVATE KEY(?: BLOCK)? ?-{4,5}/g;
-const SCHEME = /\b(Bearer|Basic|Negotiate|NTLM)[ +:]{1,4}["']?([\w.~+/|:-]{4,}={0,2})/gi;
+const AFTER_BEARER = /^(?:tokens?|auth[a-z]*|scheme|headers?|prefix|credentials?|format|strategy|challenge|access)$/;
+const SCHEME = /\b(Bearer|Basic|Negotiate|NTLM)[ +:]{1,4}["']?(?=[\w.~+/-])/gi;
 
 /** Matches wherever `findTokens` could find something, other than after an authorization scheme. */
 export const TOKEN_HINT = `${PREFIXED.source}|e(?:yJ|yA|wo)[\\w-]{7}|hooks[./]|\\d:[\\w-]{30}|\\$\\w{2}|BEGIN `;
@@ -84,12 +86,21 @@ function findPrivateKeys(text: string, found: Found): void {
 export function findSchemeCredentials(text: string, found: Found): void {
   SCHEME.lastIndex = 0;
   for (let match = SCHEME.exec(text); match; match = SCHEME.exec(text)) {
-    const [whole, scheme = '', credential = ''] = match;
-    const end = match.index + whole.length;
-    const isSecret = /^basic$/i.test(scheme)
-      ? looksRandom(credential) || /^[ -~]+:[ -~]*$/.test(Buffer.from(credential.slice(0, 128), 'base64').toString())
-      : looksLikePassword(credential) || /^[^-]{16}/.test(credential);
-    if (isSecret) found(end - credential.length, end);
-    else SCHEME.lastIndex = end - Math.min(credential.length, 'Negotiate'.length);
+    const start = SCHEME.lastIndex;
+    if (!isCredential(match[1] ?? '', matchAt(/[^\s"',;]{1,64}/y, text, start))) continue;
+    SCHEME.lastIndex = bareEnd(text, start);
+    found(start, SCHEME.lastIndex);
   }
+}
+
+function isCredential(scheme: string, sample: string): boolean {
+  if (/^[a-z_]+=(?:$|[^=])/.test(sample)) return false;
+  if (/^basic$/i.test(scheme)) {
+    return looksRandom(sample) || /^[ -~]{2,}:[ -~]*$/.test(Buffer.from(sample, 'base64').toString());
+  }
+  if (looksLikePassword(sample)) return true;
+  const word = sample.replace(/[.:)]+$/, '').toLowerCase();
+  return (
+    scheme === 'Bearer' && word.length >= 6 && !PROSE.has(word) && !AFTER_BEARER.test(word) && !isPlaceholder(word)
+  );
 }

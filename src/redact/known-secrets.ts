@@ -18,6 +18,10 @@ export class KnownSecrets {
   readonly #values = new Set<string>();
   #starts: (readonly [start: string, value: string])[] = [];
 
+  get isEmpty(): boolean {
+    return this.#values.size === 0;
+  }
+
   /** Whether the value is new, and distinct enough to be searched for. */
   add(value: string): boolean {
     if (value.length < MIN_LENGTH || value.length > MAX_LENGTH || this.#values.has(value)) return false;

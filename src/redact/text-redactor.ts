@@ -4,6 +4,7 @@ import type { Keys } from './keys.js';
 import type { KnownSecrets } from './known-secrets.js';
 import { cutMark, head, REDACTED, shorten, trailingCutMark } from './marks.js';
 import { type Scan, Scanner, type Syntax } from './scanner.js';
+import { HAS_ESCAPES } from './unescape.js';
 
 export interface TextOptions {
   readonly patterns?: readonly RegExp[];
@@ -12,7 +13,7 @@ export interface TextOptions {
 }
 
 /** How far beyond a cut the text is read, to recognise a secret that starts before it. */
-const LOOKAHEAD = 512;
+export const LOOKAHEAD = 512;
 /** Taking a secret out, or cutting, can bring together what reads as another. It settles in a round or two. */
 const MAX_ROUNDS = 8;
 /** Below this length, checking a text costs no more than looking it up. */
@@ -39,16 +40,22 @@ export class TextRedactor {
     // The function sees beyond the cut too, or it could not recognise a secret that the cut divides.
     const wide = this.builtIn(text, maxLength + 2 * LOOKAHEAD, syntax, learned);
     const mark = text.length > maxLength + 2 * LOOKAHEAD ? trailingCutMark(wide) : '';
-    const result: unknown = this.#callCustom(wide.slice(0, wide.length - mark.length), key);
+    const given = wide.slice(0, wide.length - mark.length);
+    const result: unknown = this.#callCustom(given, key);
     if (typeof result !== 'string') return REDACTED;
     if (!mark) return shorten(result, maxLength);
-    const kept = head(result, Math.min(result.length - LOOKAHEAD, maxLength - cutMark(text.length).length));
+    // What it left untouched at the very end may be half of a secret.
+    let untouched = 0;
+    while (untouched < LOOKAHEAD && given.at(-1 - untouched) === result.at(-1 - untouched)) untouched++;
+    const kept = head(result, Math.min(result.length - untouched, maxLength - cutMark(text.length).length));
     return shorten(kept + cutMark(text.length - kept.length), maxLength);
   }
 
   builtIn(text: string, maxLength: number, syntax: Syntax, learned?: KnownSecrets): string {
     const fits = text.length <= maxLength;
-    if (fits && !learned?.mayBeIn(text) && this.#isClean(text, syntax)) return text;
+    const mayHoldLearned =
+      fits && learned !== undefined && !learned.isEmpty && (learned.mayBeIn(text) || HAS_ESCAPES.test(text));
+    if (fits && !mayHoldLearned && this.#isClean(text, syntax)) return text;
     const known = learned ? [this.environment.secrets, learned] : [this.environment.secrets];
     const result = this.#rewrite(text, maxLength, { syntax, isCut: false, known });
     if (result !== text) return detach(result);
@@ -59,7 +66,7 @@ export class TextRedactor {
   #isClean(text: string, syntax: Syntax): boolean {
     const isLong = text.length >= MIN_CACHED_LENGTH;
     if (isLong && this.#clean.get(text) === syntax) return true;
-    if (syntax === 'sql' || this.#scanner.mayFind(text) || this.environment.secrets.mayBeIn(text)) {
+    if (syntax === 'sql' || !this.#scanner.isSurelyClean(text, this.environment.secrets)) {
       return !isLong && this.#clean.get(text) === syntax;
     }
     if (isLong && text.length <= MAX_CACHED_LENGTH) this.#clean.set(text, syntax);
@@ -91,12 +98,12 @@ export class TextRedactor {
       body = this.#replace(window, keep, { ...scan, isCut });
     }
     for (let round = 0; round < MAX_ROUNDS; round++) {
-      let next = this.#replace(body, body.length, scan);
-      if (next.length > (omitted > 0 ? room : maxLength) && next.length + cutMark(omitted).length > maxLength) {
-        const kept = head(next, room);
-        omitted += next.length - kept.length;
-        next = kept;
+      if (body.length + (omitted > 0 ? cutMark(omitted).length : 0) > maxLength) {
+        const kept = head(body, room);
+        omitted += body.length - kept.length;
+        body = kept;
       }
+      const next = this.#replace(body, body.length, scan);
       if (next === body) {
         const mark = omitted > 0 ? cutMark(omitted) : earlierMark;
         return body.length + mark.length <= maxLength ? body + mark : body;

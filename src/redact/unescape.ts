@@ -31,6 +31,10 @@ function meaning(sequence: string): string {
   return NAMED[sequence] ?? '';
 }
 
+export function unescapedText(escaped: string): string {
+  return escaped.replace(ESCAPES, meaning);
+}
+
 /** Lets the finders read an escaped secret as it was written, while it is removed from the text as it is. */
 export function unescapeOnce(escaped: string): Unescaped {
   const offsets: number[] = [];
