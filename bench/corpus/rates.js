@@ -7,6 +7,7 @@ import { libraryMessages } from './library-messages.js';
 import { planted } from './planted.js';
 import { provokeErrors } from './real.js';
 import { createSecrets, shows, textOf } from './secrets.js';
+import { nearMisses, wordings } from './wordings.js';
 
 const SECRETS_PER_FORM = 200;
 
@@ -42,6 +43,7 @@ function printChanges(title, texts) {
 }
 
 printLeaks('planted forms', planted);
+printLeaks('other wordings', wordings);
 printLeaks('held-out forms', heldOut);
 
 const { errors, missing } = await provokeErrors(secrets);
@@ -63,5 +65,6 @@ print(
   facts.length,
 );
 
-printChanges('held-out harmless texts', heldOutHarmless);
+printChanges('near misses', nearMisses);
+printChanges('held-out near misses', heldOutHarmless);
 printChanges('messages in installed packages', libraryMessages());

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -22,12 +22,13 @@ interface Script {
   readonly map?: TraceMapping.TraceMap;
 }
 
-const MAX_FILE_BYTES = 32 * 1024 * 1024;
+const MAX_FILE_BYTES = 16 * 1024 * 1024;
 const MAX_STATEMENT_LENGTH = 240;
 /** A stack is only text, and may name any file. */
 const SCRIPT_NAME = /\.[cm]?[jt]sx?$/;
 
-const scripts = new BoundedCache<Script>(MAX_FILE_BYTES);
+// A decoded map takes many times its size in memory. It is needed again only for a frame that is new.
+const scripts = new BoundedCache<WeakRef<Script>>(64 * 1024);
 let library: typeof TraceMapping | undefined;
 
 function traceMapping(): typeof TraceMapping {
@@ -45,17 +46,25 @@ export function toPath(file: string): string {
   }
 }
 
-function readBounded(path: string): string | undefined {
+/** Undefined for anything but a regular file: reading a pipe or a device could block for ever. */
+function sizeOf(path: string): number | undefined {
   try {
-    // Reading a pipe or a device could block for ever.
     const stats = statSync(path, { throwIfNoEntry: false });
-    return stats?.isFile() && stats.size <= MAX_FILE_BYTES ? readFileSync(path, 'utf8') : undefined;
+    return stats?.isFile() ? stats.size : undefined;
   } catch {
     return undefined;
   }
 }
 
-function readMap(path: string, code: string): { map: TraceMapping.TraceMap; weight: number } | undefined {
+function readBounded(path: string): string | undefined {
+  try {
+    return (sizeOf(path) ?? Number.POSITIVE_INFINITY) <= MAX_FILE_BYTES ? readFileSync(path, 'utf8') : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function readMap(path: string, code: string): TraceMapping.TraceMap | undefined {
   const comment = code.lastIndexOf('# sourceMappingURL=');
   const reference = comment < 2 ? undefined : /^\/[/*]# sourceMappingURL=(\S+)/.exec(code.slice(comment - 2))?.[1];
   if (!reference) return undefined;
@@ -64,7 +73,7 @@ function readMap(path: string, code: string): { map: TraceMapping.TraceMap; weig
     const url = isInline ? pathToFileURL(path) : new URL(reference, pathToFileURL(path));
     // fileURLToPath refuses any other scheme: a map is never fetched.
     const json = isInline ? decodeDataUrl(reference) : readBounded(fileURLToPath(url));
-    return json ? { map: new (traceMapping().AnyMap)(json, url.href), weight: json.length } : undefined;
+    return json ? new (traceMapping().AnyMap)(json, url.href) : undefined;
   } catch {
     return undefined;
   }
@@ -77,11 +86,12 @@ function decodeDataUrl(url: string): string {
 }
 
 function scriptAt(path: string): Script {
-  const known = scripts.get(path);
+  const known = scripts.get(path)?.deref();
   if (known) return known;
   const code = isAbsolute(path) && SCRIPT_NAME.test(path) ? readBounded(path) : undefined;
-  const mapped = code === undefined ? undefined : readMap(path, code);
-  return scripts.set(path, { code, map: mapped?.map }, (code?.length ?? 0) + (mapped?.weight ?? 0));
+  const script = { code, map: code === undefined ? undefined : readMap(path, code) };
+  scripts.set(path, new WeakRef(script));
+  return script;
 }
 
 function statementAt(code: string | undefined, { line, column }: Position): string | undefined {
@@ -127,7 +137,8 @@ export function portableName(file: string): string {
     folder !== dirname(folder) && depth < 16;
     folder = dirname(folder), depth++
   ) {
-    if (existsSync(join(folder, 'package.json'))) return depth === 0 ? name : `${basename(dirname(file))}/${name}`;
+    if (sizeOf(join(folder, 'package.json')) !== undefined)
+      return depth === 0 ? name : `${basename(dirname(file))}/${name}`;
   }
   return name;
 }

@@ -17,7 +17,17 @@ const MAX_VALUES = 256;
 const CUT_KEY = '…';
 /** In `{ name: 'password', value }`, as headers, forms and validators have it, a sibling is the real key. */
 const NAMING_KEYS = ['name', 'key', 'field', 'path', 'param', 'property', 'label', 'header', 'Name', 'Key'];
-const NAMED_KEYS = new Set(['value', 'Value', 'values', 'received', 'input', 'actual', 'rejectedValue']);
+const NAMED_KEYS = new Set([
+  'value',
+  'Value',
+  'values',
+  'received',
+  'input',
+  'actual',
+  'rejectedValue',
+  'originalValue',
+  'params',
+]);
 
 type Entry = readonly [key: string, value: unknown];
 
@@ -82,7 +92,9 @@ export class Capture {
       const entries = pairs.map(
         ([name, item]): Entry => [isObject(name) ? `[${className(name)}]` : String(primitive(name)), item],
       );
-      return this.#record(Object.fromEntries(entries), entries, Number(read(value, 'size') ?? entries.length), key);
+      const record = Object.fromEntries(entries.map(([name, item]) => [name, plain(item)]));
+      if (summarise(record) !== undefined) return this.#object(record, key);
+      return this.#record(record, entries, Number(read(value, 'size') ?? entries.length), key);
     }
     if (!isError(value)) return this.#own(value, key);
     const hidden = ['name', 'message', 'code', 'cause', 'errors'];
@@ -199,7 +211,7 @@ function isValueOf(name: string, item: unknown, index: number): boolean {
   if (looksLikePassword(name) && !/^-|^[a-z-]+\d?$/i.test(name)) return false;
   if (typeof item !== 'string') return index % 2 === 1;
   if (name.startsWith('-')) return !item.startsWith('--');
-  return index % 2 === 1 ? !PROSE.has(item.slice(0, 32)) : looksLikePassword(item);
+  return index % 2 === 1 ? !PROSE.has(item.slice(0, 32)) : looksLikePassword(item) && !item.includes(REDACTED);
 }
 
 function take<Item>(items: Iterable<Item>, limit = MAX_ENTRIES): Item[] {

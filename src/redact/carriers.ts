@@ -97,6 +97,7 @@ function commandName(owner: object): string | undefined {
 }
 
 function summariseLine(command: string): string {
+  if (/^\[[\w .]{1,64}\]$/.test(command)) return command;
   // The shell allows variables before the program.
   const [whole = '', program = ''] =
     /^\s*(?:\w+=(?:"[^"]*"|'[^']*'|[^\s"']*) +)*([^\s=]*)/.exec(command.slice(0, 1024)) ?? [];

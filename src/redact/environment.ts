@@ -66,7 +66,9 @@ export class Environment {
     this.#scanner.scan(value, { syntax: 'text', isCut: false, known: [] }, (start, end) => {
       const part = value.slice(start, end);
       const isUserName = value.endsWith('://', start) && !looksRandom(part);
-      if (!isUserName && !looksLikePath(part)) this.#add(part);
+      // Variables also hold prose, such as a commit message, whose words must not become secrets.
+      const isDistinct = value[end] === '@' || value[start - 1] === '=' || looksLikePassword(part);
+      if (isDistinct && !isUserName && !looksLikePath(part)) this.#add(part);
     });
   }
 

@@ -75,9 +75,10 @@ function findOpaqueArguments(command: string, found: Found): void {
     const value = argument.slice(name.length).replace(/^(["'])(\S*)\1$/, '$2');
     const isWord = !name && (wordsAllowed === 2 || (wordsAllowed === 1 && /^[a-z][a-z-]{0,11}$/.test(value)));
     if (/^(?:&&|\|\|?|;)$/.test(argument)) wordsAllowed = 2;
-    else if (isWord) wordsAllowed--;
+    else if (isWord) wordsAllowed -= value === 'run' ? 0 : 1;
     else if (wordsAllowed < 2) wordsAllowed = 0;
-    if (isWord || !value || looksLikePath(value)) continue;
+    const isCommit = command.startsWith('git ') && !name && /^[\da-f]{7,40}$/.test(value);
+    if (isWord || isCommit || !value || looksLikePath(value)) continue;
     if (value.length <= 512 && HARMLESS_ARGUMENT.test(value) && (value.includes('/') || !looksRandom(value))) continue;
     found(match.index + name.length, match.index + argument.length);
   }

@@ -1,23 +1,9 @@
-import { type KeyKind, type Keys, MAX_KEY_LENGTH } from './keys.js';
+import { type Keys, MAX_KEY_LENGTH } from './keys.js';
 import type { Found } from './marks.js';
+import { type Key, laterInSentence, nextWord } from './mentions.js';
 import { isPlaceholder, isSecretValue, isUuid, looksLikePassword, looksRandom } from './shapes.js';
-import {
-  bareEnd,
-  bracketsEnd,
-  lineEnd,
-  matchAt,
-  openingQuote,
-  queryValueEnd,
-  quoted,
-  type Range,
-} from './value-end.js';
-import { PROSE } from './vocabulary.js';
-
-/** A key that may name a secret, and where it stands. */
-interface Key extends Range {
-  readonly name: string;
-  readonly kind: KeyKind;
-}
+import { bareEnd, bracketsEnd, lineEnd, matchAt, queryValueEnd, quoted, type Range, sampleAt } from './value-end.js';
+import { CHOSEN_BY_PEOPLE, PROSE } from './vocabulary.js';
 
 const QUOTE = String.raw`\\{0,15}["'\x60]`;
 const KEY_REST = /[\w.\u00c0-\u1fff\u3040-\ud7ff-]*/y;
@@ -31,14 +17,13 @@ const NAMED_VALUE = new RegExp(
   String.raw`(?:${QUOTE})?,?\s{0,32}(?:${QUOTE})?(?:value|content)(?:${QUOTE})? ?[:=] ?|"\r?\n\r?\n`,
   'iy',
 );
+const LINE_START = /\r?\n +/y;
 const ELEMENT = /(?: [^<>\n]{0,128})?>\s{0,32}/y;
 const LIST_COMMA = new RegExp(String.raw`${QUOTE},\s{0,32}(?=${QUOTE})`, 'y');
 const SENTENCE_GAP = /(?: (?:is|was|to|of|provided|given|used|supplied|received|value)){0,2}:? {1,4}/y;
-const SHORT_VALUE = /[^\s"'`,;&)\]}<>\\]{1,256}/y;
 const SCHEME = /(?:Bearer|Basic|Digest|Token|Negotiate|NTLM|OAuth|Hawk|Bot|Api-?Key|Key|DPoP|SSWS|AWS[\w-]{0,24}) +/iy;
 const PARAMETERS = /(?:[^\s=;,"']{1,128}=(?:\\?"[^"\n]*"|[^\s,"']*)(?:,? ?(?=[^\s=;,"']{1,128}=))?)+/y;
 const PLAIN_WORD = /^(?:[A-Z]?[a-z]{1,13}|E[A-Z_]{3,24}|[A-Za-z]{0,24}Error|\d{3})[.:!]?$/;
-const CHOSEN_BY_PEOPLE = /pass|pw|pin|cv[vc]|otp|code|phrase|mnemonic/i;
 
 /** Matches wherever a secret could be found in a text that has only the characters of a plain path. */
 export const PATH_HINT = 'password|(?:token|secret|key)/';
@@ -72,7 +57,8 @@ function keyAt(text: string, start: number, wordEnd: number, keys: Keys): Key | 
   // People write keys in two words: "API key", "card number", but also "Unexpected token".
   if (text[start - 1] === ' ' && /^(?:key|token|code|phrase)$/i.test(name)) {
     const both = text.slice(wordStart(text, start - 1), end);
-    if (keys.kind(both) === 'secret' || /^unexpected /i.test(both)) [name, kind] = [both, keys.kind(both)];
+    if (keys.kind(both) === 'secret' || /^(?:unexpected|idempotency|public|primary|partition|cache) /i.test(both))
+      [name, kind] = [both, keys.kind(both)];
   } else if (kind !== 'secret' && text[end] === ' ') {
     const next = matchAt(/ (?:number|id)\b/iy, text, end);
     if (next && keys.kind(name + next) === 'secret') [name, kind, end] = [name + next, 'secret', end + next.length];
@@ -87,11 +73,13 @@ function isInQuery(text: string, keyStart: number): boolean {
 function valueAfter(text: string, key: Key): Range | undefined {
   const before = text[key.start - 1];
   if (before === '/' && text[key.end] === '/') return pathSegment(text, key);
+  // The name of an AWS resource.
+  if (/\d{12}:$/.test(text.slice(Math.max(0, key.start - 13), key.start))) return undefined;
   const assignment = matchAt(ASSIGNMENT, text, key.end);
   if (assignment) {
     // A file or a route, and then a reason or a line number.
     if (before === '/' && assignment.startsWith(':')) return undefined;
-    return assigned(text, key, assignment);
+    return indentedBlock(text, key, assignment) ?? assigned(text, key, assignment);
   }
   const named = matchAt(NAMED_VALUE, text, key.end);
   if (named) return assigned(text, key, named);
@@ -99,14 +87,29 @@ function valueAfter(text: string, key: Key): Range | undefined {
     return elementContent(text, key);
   }
   const gap = matchAt(LIST_COMMA, text, key.end) || matchAt(SENTENCE_GAP, text, key.end);
-  if (!gap || before === '/') return undefined;
-  if (!key.name.startsWith('-')) return mentioned(text, key, gap);
+  if (before === '/') return undefined;
+  if (!gap || !key.name.startsWith('-'))
+    return (gap ? nextWord(text, key, gap) : undefined) ?? laterInSentence(text, key);
   return text[key.end + gap.length] === '-' || key.name.startsWith('--no-') ? undefined : assigned(text, key, gap);
 }
 
-/** The start of the value, without reading on to its end: a value that stays must not cost a scan. */
-function sampleAt(text: string, at: number): string {
-  return matchAt(SHORT_VALUE, text, at + openingQuote(text, at).length);
+/** In YAML a value may stand on the lines below its key, indented further. */
+function indentedBlock(text: string, key: Key, separator: string): Range | undefined {
+  if (key.kind !== 'secret' || !separator.startsWith(':')) return undefined;
+  const opening = matchAt(/(?:[|>][+-]?)?\r?\n +(?! |at )/y, text, key.end + separator.length);
+  const indent = /(?:^|\n)([ -]*)$/.exec(text.slice(Math.max(0, key.start - 64), key.start))?.[1]?.length;
+  const depth = opening.length - opening.indexOf('\n') - 1;
+  if (!opening || indent === undefined || depth <= indent) return undefined;
+  const start = key.end + separator.length + opening.length;
+  let end = lineEnd(text, start);
+  for (
+    let next = matchAt(LINE_START, text, end);
+    next.replace(/\r?\n/, '').length >= depth;
+    next = matchAt(LINE_START, text, end)
+  ) {
+    end = lineEnd(text, end + next.length);
+  }
+  return { start, end };
 }
 
 function assigned(text: string, key: Key, separator: string): Range | undefined {
@@ -125,7 +128,7 @@ function assigned(text: string, key: Key, separator: string): Range | undefined 
     const header = headerValue(text, start);
     if (header) return header;
   }
-  if (!separator.includes('=') && isSentence(text, key, separator, sample)) return undefined;
+  if (!separator.includes('=') && isSentence(text, key, separator, sample)) return laterInSentence(text, key);
   return { start, end: unquotedEnd(text, key, separator) };
 }
 
@@ -150,10 +153,12 @@ function headerValue(text: string, at: number): Range | undefined {
 /** "password: must be longer", "cannot refresh token: socket hang up" and the host `auth:8080` hold no value. */
 function isSentence(text: string, key: Key, separator: string, sample: string): boolean {
   if (PROSE.has(sample.replace(/[.:!]$/, '').toLowerCase())) return true;
+  // The name of a variable that is missing.
+  if (separator === ': ' && /^[A-Z]+(?:_[A-Z]+)+\.?$/.test(sample)) return true;
   if (CHOSEN_BY_PEOPLE.test(key.name) || !separator.startsWith(':')) return false;
   if (separator === ':') return /^\d{1,5}(?:$|[/:.])/.test(sample);
   if (text[key.start - 1] === ' ' && /^\w+:\/\//.test(sample)) return true;
-  const goesOn = matchAt(/ [A-Za-z]/y, text, key.end + separator.length + sample.length) !== '';
+  const goesOn = matchAt(/ [A-Za-z\d]/y, text, key.end + separator.length + sample.length) !== '';
   return PLAIN_WORD.test(sample) && (goesOn || /^\d|:$/.test(sample));
 }
 
@@ -181,21 +186,6 @@ function elementContent(text: string, key: Key): Range | undefined {
   if (/\s$/.test(tag) && !isCharacterData && !matchAt(/[^<]*<\//y, text, start)) return undefined;
   const end = text.indexOf(isCharacterData ? ']]>' : '</', start);
   return { start: isCharacterData ? start + '<![CDATA['.length : start, end: end < 0 ? text.length : end };
-}
-
-/** In a sentence or a list, only the look of the next word tells "token 9f8a7c" from "token expired". */
-function mentioned(text: string, key: Key, gap: string): Range | undefined {
-  const start = key.end + gap.length;
-  const sample = sampleAt(text, start);
-  const isQuoted = openingQuote(text, start) !== '';
-  if (/^[\w.-]+=[^=]|^[([]/.test(sample)) return undefined;
-  if (key.kind === 'doubtful') {
-    if (sample.length < 20 || !isSecretValue(key.kind, key.name, sample)) return undefined;
-  } else if (!looksLikePassword(sample)) {
-    const isSpelledOut = !gap.includes(',') && CHOSEN_BY_PEOPLE.test(key.name) && (isQuoted || /^\d{3,}$/.test(sample));
-    if (!isSpelledOut || !sample) return undefined;
-  }
-  return quoted(text, start) ?? { start, end: bareEnd(text, start) };
 }
 
 /** `/reset-password/<token>`. After a plural comes the id of a resource. */

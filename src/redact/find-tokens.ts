@@ -30,6 +30,9 @@ const PREFIXED = new RegExp(
 );
 const TOKEN_REST = /[\w-]*(?:\.[\w-]{8,})*={0,2}/y;
 
+/** Routes of the links that apps send by mail, where the next segment is a token. */
+const LINK_ROUTES = '(?:verify|confirm|activate|reset|magic|unsubscribe)(?:[-_](?:email|account|link))?';
+
 /** Secrets whose place is known by what comes before them. The first group is the secret. */
 const PLACED = new RegExp(
   [
@@ -37,6 +40,10 @@ const PLACED = new RegExp(
     String.raw`/api/webhooks/\d{1,24}/([\w-]{16,})`,
     String.raw`(?:/bot|${TOKEN_START}(?=\d{8,12}:AA))\d{6,12}:([\w-]{30,})`,
     String.raw`(\$(?:2[abxy]|argon2(?:id|i|d)|scrypt|pbkdf2[\w-]{0,8})\$[\w$=,./+]{20,})`,
+    String.raw`Private-Lines: \d{1,3}\s{1,2}([\w+/=\r\n]{16,})`,
+    // PEM in base64, as Kubernetes keeps it, unless it goes on with CERTIFICATE or PUBLIC KEY.
+    String.raw`(LS0tLS1CRUdJTi(?!BDRVJU|BQVUJM)[\w+/]{8,}={0,2})`,
+    String.raw`/${LINK_ROUTES}/(?=[\w-]{0,64}\d)([\w-]{24,})`,
   ].join('|'),
   'g',
 );
@@ -47,7 +54,7 @@ const AFTER_BEARER = /^(?:tokens?|auth[a-z]*|scheme|headers?|prefix|credentials?
 const SCHEME = /\b(Bearer|Basic|Negotiate|NTLM)[ +:]{1,4}["']?(?=[\w.~+/-])/gi;
 
 /** Matches wherever `findTokens` could find something, other than after an authorization scheme. */
-export const TOKEN_HINT = `${PREFIXED.source}|e(?:yJ|yA|wo)[\\w-]{7}|hooks[./]|\\d:[\\w-]{30}|\\$\\w{2}|BEGIN `;
+export const TOKEN_HINT = `${PREFIXED.source}|e(?:yJ|yA|wo)[\\w-]{7}|hooks[./]|\\d:[\\w-]{30}|\\$\\w{2}|BEGIN |e-Lines|LS0tLS1|/${LINK_ROUTES}/`;
 
 /** Finds secrets that can be told by their own form. */
 export function findTokens(text: string, found: Found, isCut: boolean): void {

@@ -41,6 +41,7 @@ export function isUuid(value: string): boolean {
 
 /** Whether a string is a secret, given the key that it is found under. */
 export function isSecretValue(kind: KeyKind, key: string, value: string): boolean {
+  if (key === 'pass' && /^\d{1,3}$/.test(value)) return false;
   if (kind === 'secret') return !isPlaceholder(value) && !(/^(?:old)?pwd$/i.test(key) && looksLikePath(value));
   if (kind !== 'doubtful') return false;
   // A bare `key` is most often that of a cache, a table or a bucket.

@@ -14,6 +14,7 @@ const BARE_END = new RegExp(
   'g',
 );
 const QUERY_END = /[\s&]|\\{0,7}["'`)>](?:$|[\s,;:.)\]}])/g;
+const SAMPLE = /[^\s"'`,;&)\]}<>\\]{1,256}/y;
 const LINE_END = /[\r\n]/g;
 
 function firstMatch(pattern: RegExp, text: string, from: number): number {
@@ -41,6 +42,11 @@ export function lineEnd(text: string, start: number): number {
 
 export function openingQuote(text: string, at: number): string {
   return matchAt(OPENING_QUOTE, text, at);
+}
+
+/** The start of the value, without reading on to its end: a value that stays must not cost a scan. */
+export function sampleAt(text: string, at: number): string {
+  return matchAt(SAMPLE, text, at + openingQuote(text, at).length);
 }
 
 /** The inside of the string that opens at `at`, which may be JSON within JSON to any depth. */

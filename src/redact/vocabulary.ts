@@ -15,6 +15,9 @@ export const SECRET_WORD = new RegExp(
     'client|app|application|consumer|admin|ssh|hmac|aes|crypto|cipher|decryption|deploy|role|functions|jwt|tls|ssl)key)s?$',
 );
 
+/** Secrets under these keys may be plain words or numbers, and may have spaces in them. */
+export const CHOSEN_BY_PEOPLE = /pass|pw|pin|cv[vc]|otp|code|phrase|mnemonic/i;
+
 /** Names a secret only as the last word of a key: `proxyAuthorization`, but not `authorizationServer`. */
 export const SECRET_ENDINGS = wordSet(`
   authorization authorisation auth cookie cookies setcookie pwd pw pass dbpass creds jwt bearer otp totp pin pincode
@@ -35,7 +38,7 @@ export const FORMS = wordSet(`
   value values val header headers string str text raw plain plaintext hash hashed digest data bytes base hex pem json
   b encoded encrypted old new current previous confirm confirmation prod production live test dev staging v jar`);
 
-/** After a secret's name, these mean a fact about it: `tokenCount`, `passwordExpires`. */
+/** After a secret's name, these mean a fact about it: `tokenCount`, `passwordExpires`. The last two end our marks. */
 export const DESCRIPTIONS = wordSet(`
   count counts length len size limit limits max min usage used total remaining budget index position offset line
   type types kind format algorithm alg method mode scheme version encoding strategy provider source scope scopes
@@ -45,7 +48,7 @@ export const DESCRIPTIONS = wordSet(`
   error errors exception failed failure invalid valid missing required enabled disabled present provided status state
   reason message policy rule rules strength regex pattern field fields param column service manager store controller
   handler middleware validator validation mismatch user username owner email js mjs cjs ts mts cts jsx tsx txt yaml
-  yml com net org io local internal svc`);
+  yml com net org io local internal svc redacted more`);
 
 /** As the first word, these make a key a question or a quantity: `hasPassword`, `maxTokens`. */
 export const QUESTIONS = wordSet('has is use uses needs requires should max min num total missing invalid');

@@ -68,6 +68,14 @@ describe('source maps', () => {
     expect(mapped).toMatchObject({ frame: { file: plain.frame.file, line: 6 }, fingerprint: plain.fingerprint });
   });
 
+  test('a process that may not read files still gets its report', () => {
+    const flag = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission';
+    const app = write('locked/index.mjs', 'export function pay() { throw new Error("cannot pay"); }');
+    const readable = [fileURLToPath(inRepository('*')), join(root, 'node_modules/*'), join(root, app)];
+    const flags = [flag, '--no-warnings', ...readable.map((path) => `--allow-fs-read=${path}`)];
+    expect(reports(app, PAY, flags)[0]).toMatchObject({ message: 'cannot pay', frame: { line: 1 } });
+  });
+
   test.each([
     ['missing', (path) => rmSync(path)],
     ['not JSON', (path) => writeFileSync(path, '{')],

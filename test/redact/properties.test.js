@@ -2,10 +2,11 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { planted } from '../../bench/corpus/planted.js';
 import { createSecrets, shows } from '../../bench/corpus/secrets.js';
+import { UNCOVERED, wordings } from '../../bench/corpus/wordings.js';
 import { describeError } from '../../dist/errors/describe.js';
 import { createRedactor } from '../../dist/redact/redactor.js';
 
-const SEEDED = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 1000) };
+const SEEDED = { seed: Number(process.env.PROPERTY_SEED ?? 1), numRuns: Number(process.env.PROPERTY_RUNS ?? 1000) };
 const redactor = createRedactor({ emails: true });
 
 // Random characters would hardly ever reach a rule, so texts are built from the pieces that the rules look for.
@@ -71,7 +72,9 @@ test('any value gives a report of plain data, without the last resort', () => {
   );
 });
 
-test.each(planted)('a secret in %s never survives, wherever the text is cut', (_name, makeSecret, plant) => {
+const forms = [...planted, ...wordings.filter(([name]) => !UNCOVERED.includes(name))];
+
+test.each(forms)('a secret in %s never survives, wherever the text is cut', (_name, makeSecret, plant) => {
   const secrets = createSecrets(SEEDED.seed);
   const plain = createRedactor({});
   for (let round = 0; round < SEEDED.numRuns / 100; round++) {

@@ -13,6 +13,9 @@ test.each([
   ['{"password":"a\\"b","user":"ann"}', '{"password":"REDACTED","user":"ann"}'],
   ['{"pin":1234,"user":"ann"}', '{"pin":REDACTED,"user":"ann"}'],
   ['{"url":"/a?token=abc","user":"ann"}', '{"url":"/a?token=REDACTED","user":"ann"}'],
+  ['bad token: expected q7Zk2Lw9Xb4Tn8Rcq7Zk2Lw9, got none', 'bad token: expected REDACTED, got none'],
+  ['/verify-email/q7Zk2Lw9Xb4Tn8Rcq7Zk2Lw9', '/verify-email/REDACTED'],
+  ['Your password is banana', 'Your password is REDACTED'],
   ['password=a;b,c user=ann', 'password=REDACTED user=ann'],
   ['next=%2Fa%3Ftoken%3Dabc&page=2', 'next=%2Fa%3Ftoken%3DREDACTED&page=2'],
   ['Command failed: git push --force -o abc ./repo', 'Command failed: git push --force -o REDACTED ./repo'],
@@ -37,6 +40,11 @@ test.each([
   'sk-learn-pipeline-for-ranking-v2 is missing',
   'mail to ann@mail.example bounced',
   'UPDATE users SET password = $1',
+  'Missing required secret: STRIPE_WEBHOOK_SECRET',
+  'Idempotency key 5d8e2f0a9c473f2b8c1e7a4d was used before',
+  'secret arn:aws:secretsmanager:eu-west-1:123456789012:secret:shop/db-a1B2c3 not found',
+  'token refresh failed for 507f1f77bcf86cd799439011',
+  'Command failed: git checkout 9b74c9897bac770ffc029102a200c5de3c1f4a7e',
 ])('%j stays as it is', (text) => {
   expect(redactor.text(text)).toBe(text);
 });

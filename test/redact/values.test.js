@@ -65,6 +65,10 @@ test('a secret in a key is removed too', () => {
   expect(value(new Map([['redis://:abc@cache', 1]]))).toEqual({ 'redis://:REDACTED@cache': 1 });
 });
 
+test('what a validator refused is removed if its path names a secret', () => {
+  expect(value({ path: 'password', params: { originalValue: 'a' } })).toEqual({ path: 'password', params: 'REDACTED' });
+});
+
 test('carriers are summarised', () => {
   class Pool extends EventEmitter {}
   expect(
