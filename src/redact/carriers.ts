@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { className, isList, isObject, read, readString } from './read.js';
+import { className, isError, isList, isObject, read, readString } from './read.js';
 
 // Libraries hang whole clients, requests and argument lists on their errors. They are known by shape, as a class
 // differs between copies of a package.
@@ -71,7 +71,7 @@ export function summariseArguments(owner: object, key: string, value: unknown): 
     case 'spawnargs':
       return isList(value) ? count(value.length, 'argument') : undefined;
     case 'args':
-      return isList(value) && commandName(owner) ? count(value.length, 'argument') : undefined;
+      return isList(value) && isCommand(owner) ? count(value.length, 'argument') : undefined;
     case 'cmd':
     case 'command':
     case 'escapedCommand':
@@ -91,9 +91,8 @@ export function summariseArguments(owner: object, key: string, value: unknown): 
 }
 
 /** ioredis has `{ name, args }` as the error's `command`; older clients have `command` and `args` on the error. */
-function commandName(owner: object): string | undefined {
-  const isError = 'stack' in owner;
-  return readString(owner, 'command') ?? readString(owner, 'cmd') ?? (isError ? undefined : readString(owner, 'name'));
+function isCommand(owner: object): boolean {
+  return (read(owner, 'command') ?? read(owner, 'cmd') ?? (isError(owner) ? undefined : read(owner, 'name'))) != null;
 }
 
 function summariseLine(command: string): string {
