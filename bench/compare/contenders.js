@@ -1,0 +1,98 @@
+import { join } from 'node:path';
+import { LOOPBACK } from '../rig/app-process.js';
+import { BENCH, PRELOAD } from '../rig/setup.js';
+
+const otlp = ({ collector }) => ({
+  OTEL_SERVICE_NAME: 'bench',
+  OTEL_EXPORTER_OTLP_ENDPOINT: collector.url,
+  // Left alone, auto-instrumentations-node asks the metadata services of four clouds.
+  OTEL_NODE_RESOURCE_DETECTORS: 'env,host,os',
+});
+
+const firebreak = (places) => ({ ...otlp(places), FIREBREAK_ADMIN_PORT: String(places.adminPort) });
+
+const openTelemetry = (places) => ({
+  ...otlp(places),
+  OTEL_METRICS_EXPORTER: 'none',
+  OTEL_LOGS_EXPORTER: 'none',
+  // The default of 2,048 can overflow at full load, and a dropped span would pass for a saving.
+  OTEL_BSP_MAX_QUEUE_SIZE: '65536',
+});
+
+const datadog = ({ collector }) => ({
+  DD_SERVICE: 'bench',
+  // With an address of its own it does not look for an agent's socket.
+  DD_TRACE_AGENT_URL: collector.url,
+  DD_DOGSTATSD_HOST: LOOPBACK,
+  DD_DOGSTATSD_PORT: String(collector.port),
+  DD_INSTRUMENTATION_TELEMETRY_ENABLED: 'false',
+  DD_REMOTE_CONFIGURATION_ENABLED: 'false',
+  DD_CRASHTRACKING_ENABLED: 'false',
+  DD_FEATURE_FLAGS_ENABLED: 'false',
+  DD_TRACE_STARTUP_LOGS: 'false',
+});
+
+const withFirebreak = ['--import', PRELOAD];
+const withOtelHttp = ['--require', join(BENCH, 'peers/otel-http.cjs')];
+const installed = (path) => join(BENCH, 'node_modules', path);
+
+/**
+ * `traces` marks those that should deliver a span for every request, `failsEvery` one whose every nth request throws,
+ * and `isExtra` one that runs only when it is asked for. `packageName` marks a peer.
+ */
+export const CONTENDERS = {
+  plain: { label: 'plain Node', args: [], env: () => ({}) },
+  firebreak: { label: 'firebreak', args: withFirebreak, env: firebreak, traces: true },
+  'firebreak-unsampled': {
+    label: 'firebreak, only failures traced',
+    args: withFirebreak,
+    env: (places) => ({ ...firebreak(places), OTEL_TRACES_SAMPLER: 'always_off' }),
+  },
+  'firebreak-failing': {
+    label: 'firebreak, 1 in 10 failing',
+    args: withFirebreak,
+    env: firebreak,
+    traces: true,
+    failsEvery: 10,
+  },
+  'otel-http': {
+    label: 'instrumentation-http',
+    packageName: '@opentelemetry/instrumentation-http',
+    args: withOtelHttp,
+    env: openTelemetry,
+    traces: true,
+  },
+  'otel-http-json': {
+    label: 'instrumentation-http, JSON',
+    packageName: '@opentelemetry/instrumentation-http',
+    args: withOtelHttp,
+    env: (places) => ({ ...openTelemetry(places), OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json' }),
+    traces: true,
+    isExtra: true,
+  },
+  'otel-auto': {
+    label: 'auto-instrumentations-node',
+    packageName: '@opentelemetry/auto-instrumentations-node',
+    args: ['--require', installed('@opentelemetry/auto-instrumentations-node/build/src/register.js')],
+    env: openTelemetry,
+    traces: true,
+  },
+  'dd-trace': {
+    label: 'dd-trace',
+    packageName: 'dd-trace',
+    args: ['--require', installed('dd-trace/init.js')],
+    env: datadog,
+    traces: true,
+  },
+  sentry: {
+    label: 'Sentry, errors only',
+    packageName: '@sentry/node',
+    args: ['--import', join(BENCH, 'peers/sentry.js')],
+    env: ({ collector }) => ({ SENTRY_DSN: `http://bench@${LOOPBACK}:${collector.port}/1` }),
+  },
+};
+
+export const APPS = {
+  http: { label: 'node:http', path: join(BENCH, 'apps/http.cjs') },
+  express: { label: 'Express', path: join(BENCH, 'apps/express.cjs') },
+};

@@ -1,0 +1,98 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { APPS, CONTENDERS } from './compare/contenders.js';
+import { report } from './compare/report.js';
+import { PROFILES, runGuardTrial, runTrial } from './compare/trial.js';
+import { choices, count, positive, progress, runCommand } from './rig/command.js';
+import { fixed } from './rig/figures.js';
+import { build, installNode, installPeers, nodeAt, WORK } from './rig/setup.js';
+
+const NAMES = Object.keys(CONTENDERS);
+
+const USAGE = `Usage: npm run bench -- [flags]
+
+  --nodes 20,24        major versions of Node, installed from npm where needed
+  --node BIN           a Node binary to use instead; may be repeated
+  --apps LIST          any of ${Object.keys(APPS).join(', ')}, guard
+  --contenders LIST    any of ${NAMES.join(', ')}
+                       (plain always runs)
+  --rounds 3
+  --duration 2         seconds of measured load in each trial
+  --warm-up 6000       requests before it
+  --connections 32
+  --cpu-prof           write a CPU profile of each trial
+  --quick              firebreak against plain Node, on Node 24`;
+
+const OPTIONS = {
+  nodes: { type: 'string' },
+  node: { type: 'string', multiple: true },
+  apps: { type: 'string' },
+  contenders: { type: 'string' },
+  rounds: { type: 'string', default: '3' },
+  duration: { type: 'string', default: '2' },
+  'warm-up': { type: 'string', default: '6000' },
+  connections: { type: 'string', default: '32' },
+  'cpu-prof': { type: 'boolean' },
+  quick: { type: 'boolean' },
+};
+
+const QUICK = { nodes: '24', apps: 'http', contenders: 'firebreak' };
+const FULL = { nodes: '20,24', apps: 'http,express,guard' };
+
+/** firebreak's variants have targets from Node 24 on, and would only lengthen the run before it. */
+function usualContenders(node) {
+  return NAMES.filter((name) => !CONTENDERS[name].isExtra && (node.major >= 24 || !name.startsWith('firebreak-')));
+}
+
+/** Each round starts further down the list, so that a drift of the machine favours nobody. */
+function inTurn(names, round, rounds) {
+  const start = Math.floor((round * names.length) / Math.min(rounds, names.length)) % names.length;
+  return [...names.slice(start), ...names.slice(0, start)];
+}
+
+async function main(given) {
+  const flags = { ...(given.quick ? QUICK : FULL), ...given };
+  const settings = {
+    rounds: count('rounds', flags.rounds),
+    durationMs: positive('duration', flags.duration) * 1000,
+    warmUpRequests: count('warm-up', flags['warm-up']),
+    connections: count('connections', flags.connections),
+    profiles: flags['cpu-prof'],
+  };
+  const apps = choices('apps', flags.apps, [...Object.keys(APPS), 'guard']);
+  const chosen = flags.contenders && choices('contenders', `plain,${flags.contenders}`, NAMES);
+  const majors = flags.nodes.split(',').map((major) => count('nodes', major, 20));
+
+  build();
+  installPeers();
+  const nodes = flags.node?.map(nodeAt) ?? majors.map(installNode);
+  const heats = nodes.flatMap((node) =>
+    apps
+      .filter((appName) => appName !== 'guard')
+      .map((appName) => {
+        const trials = Object.fromEntries((chosen || usualContenders(node)).map((name) => [name, []]));
+        return { node, appName, trials };
+      }),
+  );
+  const guards = apps.includes('guard') ? nodes.map((node) => ({ node, trials: [] })) : [];
+
+  for (let round = 0; round < settings.rounds; round++) {
+    for (const { node, appName, trials } of heats) {
+      for (const name of inTurn(Object.keys(trials), round, settings.rounds)) {
+        const trial = await runTrial({ node, appName, name, round: round + 1 }, settings);
+        trials[name].push(trial);
+        const figures = `${fixed(trial.cpuUs, 1)} µs, ${fixed(trial.requestsPerSecond)} requests/s`;
+        progress(`round ${round + 1}, Node ${node.major}, ${appName}, ${name}: ${figures}`);
+      }
+    }
+    for (const { node, trials } of guards) trials.push(await runGuardTrial(node));
+  }
+
+  const results = { settings, heats, guards };
+  writeFileSync(join(WORK, 'results.json'), JSON.stringify(results, null, 2));
+  console.log(report(results));
+  if (settings.profiles) progress(`The profiles are in ${PROFILES}`);
+  return 0;
+}
+
+await runCommand(USAGE, OPTIONS, main);
