@@ -1,0 +1,51 @@
+# Tier 1 keeps no traces, so any replica will do for any app. It sends all spans of a trace to the same sampler.
+receivers:
+  otlp:
+    protocols:
+      http:
+        endpoint: 0.0.0.0:4318
+      grpc:
+        endpoint: 0.0.0.0:4317
+
+processors:
+  memory_limiter:
+    check_interval: 1s
+    limit_percentage: 80
+    spike_limit_percentage: 20
+  batch: {}
+
+exporters:
+  load_balancing:
+    routing_key: traceID
+    resolver:
+      dns:
+        # A headless service: one address for each sampler.
+        hostname: otel-sampler
+    # Queue and retry out here, not for each sampler, so that spans for one that has gone are routed anew.
+    timeout: 10s
+    retry_on_failure:
+      enabled: true
+    sending_queue:
+      enabled: true
+      queue_size: 1000
+    protocol:
+      otlp:
+        timeout: 2s
+        retry_on_failure:
+          enabled: false
+        sending_queue:
+          enabled: false
+        tls:
+          insecure: true
+
+extensions:
+  health_check:
+    endpoint: 0.0.0.0:13133
+
+service:
+  extensions: [health_check]
+  pipelines:
+    traces:
+      receivers: [otlp]
+      processors: [memory_limiter, batch]
+      exporters: [load_balancing]
