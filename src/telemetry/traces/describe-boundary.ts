@@ -4,7 +4,7 @@ import type { Client, RequestHead } from '../../boundary/client.js';
 import type { Incident } from '../incident.js';
 import { redactor } from '../redaction.js';
 import { otel } from './environment.js';
-import { markFailure } from './exception.js';
+import { addMetadata, markFailure } from './exception.js';
 import { type Description, ERROR } from './span-record.js';
 
 const MAX_NAME_LENGTH = 200;
@@ -21,11 +21,15 @@ export function addMethod(attributes: Attributes, method: string): string {
   return isKnown ? method : 'HTTP';
 }
 
+export function isTls({ socket }: Client): boolean {
+  return (socket as { encrypted?: unknown }).encrypted === true;
+}
+
 function addRequest(attributes: Attributes, { url, headers, httpVersion }: RequestHead, client: Client): void {
   // A proxy is asked for a whole URL.
   const target = redactor().url(url.startsWith('/') ? url : url.replace(ORIGIN, ''));
   const queryAt = target.indexOf('?');
-  const isEncrypted = 'encrypted' in client.socket;
+  const isEncrypted = isTls(client);
   attributes['url.path'] = queryAt < 0 ? target : target.slice(0, queryAt);
   if (queryAt >= 0) attributes['url.query'] = target.slice(queryAt + 1);
   attributes['url.scheme'] = isEncrypted ? 'https' : 'http';
@@ -52,14 +56,6 @@ function addPeer(attributes: Attributes, { socket, head }: Client): void {
   attributes['network.peer.port'] = socket.remotePort;
 }
 
-function addMetadata(attributes: Attributes, metadata: Record<string, unknown>): void {
-  const redacted = redactor().value(metadata);
-  if (typeof redacted !== 'object' || redacted === null) return;
-  for (const [key, value] of Object.entries(redacted)) {
-    attributes[`firebreak.metadata.${key}`] = typeof value === 'object' ? JSON.stringify(value) : value;
-  }
-}
-
 /** The span of a boundary, by the semantic conventions. `incident` is the failure that says most about its end. */
 export function describeBoundary(boundary: Boundary, incident: Incident | undefined): Description {
   const { kind, client, result, metadata } = boundary;
@@ -76,7 +72,7 @@ export function describeBoundary(boundary: Boundary, incident: Incident | undefi
   if (client) addPeer(attributes, client);
   if (kind !== 'http') attributes['firebreak.boundary'] = kind;
   if (result !== 'ok') attributes['firebreak.result'] = result;
-  if (metadata) addMetadata(attributes, metadata);
+  if (metadata) addMetadata(attributes, redactor().value(metadata));
 
   const description: Description = { name, attributes, status: undefined };
   const hasFailed = result === 'failed' && incident?.outcome !== 'client_gone';

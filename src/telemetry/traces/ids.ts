@@ -1,4 +1,8 @@
 import { randomFillSync } from 'node:crypto';
+import type { SpanContext } from '@opentelemetry/api';
+
+const TRACE_ID = /^(?!0{32})[\da-f]{32}$/i;
+const SPAN_ID = /^(?!0{16})[\da-f]{16}$/i;
 
 const pool = Buffer.allocUnsafeSlow(4096);
 let used = pool.length;
@@ -20,4 +24,10 @@ export function isWithinRatio(traceId: string, ratio: number): boolean {
   let folded = 0;
   for (let at = 0; at < 32; at += 8) folded ^= Number.parseInt(traceId.slice(at, at + 8), 16);
   return folded >>> 0 < Math.floor(ratio * 0xffffffff);
+}
+
+/** The API's spans that do nothing have ids of zeros. */
+export function ifValid(context: SpanContext | undefined): SpanContext | undefined {
+  const isValid = context && TRACE_ID.test(context.traceId) && SPAN_ID.test(context.spanId);
+  return isValid ? context : undefined;
 }

@@ -1,4 +1,5 @@
 import type { SpanContext, SpanKind, TraceState } from '@opentelemetry/api';
+import { reportInternalError } from '../../boundary/topic.js';
 import { otel } from './environment.js';
 import { enqueue } from './export/queue.js';
 import { isWithinRatio, newSpanId, newTraceId } from './ids.js';
@@ -105,9 +106,21 @@ export class Span {
   #export(endMs: number): void {
     const lane = this.#fate === 'kept' ? 'failures' : 'successes';
     this.#fate = 'exported';
+    // The app's `end()` and the agent's hooks both come here, and neither may throw.
+    try {
+      const record = this.#record(endMs);
+      this.additions?.applyTo(record);
+      remember(record, lane === 'failures');
+      enqueue(record, lane);
+    } catch (error) {
+      reportInternalError(error);
+    }
+  }
+
+  #record(endMs: number): SpanRecord {
     const parent = this.#parent;
     const { name, attributes, status } = this.#subject.describe();
-    const record: SpanRecord = {
+    return {
       traceId: this.traceId,
       spanId: this.spanId,
       parentId: parent?.spanId,
@@ -124,8 +137,5 @@ export class Span {
       links: this.links,
       dropped: undefined,
     };
-    this.additions?.applyTo(record);
-    remember(record, lane === 'failures');
-    enqueue(record, lane);
   }
 }

@@ -1,58 +1,88 @@
+import type { ContextManager } from '@opentelemetry/api';
 import type { Boundary } from '../../boundary/boundary.js';
 import { events } from '../../boundary/events.js';
+import { currentBoundary } from '../../boundary/scope.js';
+import { hookFetch } from '../../hooks/fetch.js';
+import { hookOpenTelemetryApi } from '../../hooks/opentelemetry-api.js';
+import { hookOutgoingHttp } from '../../hooks/outgoing-http.js';
 import type { Incident } from '../incident.js';
 import type { TraceFailure } from '../record.js';
-import { epochMs, timeOf } from './clock.js';
-import { describeBoundary } from './describe-boundary.js';
+import { contextManager } from './app/context-manager.js';
+import { tracerProvider } from './app/tracer.js';
+import { openOwnTrace } from './boundary-trace.js';
+import { watchCall } from './client-spans.js';
 import { otel } from './environment.js';
-import { exceptionEvent, markFailure } from './exception.js';
 import { flushSpans } from './export/queue.js';
-import { Span } from './span.js';
-import { type Description, INTERNAL, SERVER } from './span-record.js';
-import { readTraceHeaders } from './trace-headers.js';
+import { recordAlone } from './failure-span.js';
+import { ForeignTrace } from './foreign/foreign-trace.js';
+import { flushForeignProvider, foreignManager, foreignProvider } from './foreign/provider.js';
+import { propagator } from './propagation/propagator.js';
+import { type Trace, traceOf } from './trace.js';
+import { finishAll } from './unfinished.js';
 
-interface Trace {
-  span: Span;
-  incident?: Incident;
-}
+/** Marks a context, and all that are derived from it, as being inside one boundary. */
+const INSIDE = Symbol('firebreak.inside');
 
 let isStarted = false;
+/** Set once outgoing calls are traced. */
+let yieldFetch: (() => void) | undefined;
+let lastProvider: unknown;
 
-const traceOf = (boundary: Boundary | undefined): Trace | undefined => boundary?.trace as Trace | undefined;
+function enterWith(manager: ContextManager, trace: Trace): Boundary['around'] {
+  const mark = {};
+  const context = trace.context.setValue(INSIDE, mark);
+  // A span that the app has made active inside the boundary stays active.
+  return (work) => (manager.active().getValue(INSIDE) === mark ? work() : manager.with(context, work));
+}
 
 function open(boundary: Boundary): void {
   if (otel().isDisabled) return;
-  const { client } = boundary;
-  const parent = client ? client.head && readTraceHeaders(client.head.headers) : traceOf(boundary.parent)?.span;
-  const subject = { describe: () => describeBoundary(boundary, traceOf(boundary)?.incident) };
-  const isSampled = boundary.traced ? undefined : false;
-  boundary.trace = {
-    span: new Span(subject, client ? SERVER : INTERNAL, parent, epochMs(boundary.startedAtMs), isSampled),
-  };
+  const provider = foreignProvider();
+  if (provider !== lastProvider) yieldFetch?.();
+  lastProvider = provider;
+  const trace = provider ? new ForeignTrace(boundary, provider) : openOwnTrace(boundary);
+  boundary.trace = trace;
+  const manager = foreignManager();
+  if (manager && (!(trace instanceof ForeignTrace) || trace.needsEntering)) boundary.around = enterWith(manager, trace);
 }
 
+function updateAdopted(): void {
+  const trace = lastProvider && traceOf(currentBoundary()?.request);
+  if (trace instanceof ForeignTrace) trace.update();
+}
+
+/** Gives every boundary a span, and takes the app's own spans for as long as it starts no SDK. */
 export function startTraces(): void {
   isStarted = true;
   events.open.subscribe(open);
-  events.ended.subscribe((boundary) => traceOf(boundary)?.span.end(epochMs(boundary.endedAtMs ?? 0)));
-  events.exit.subscribe(({ untilMs }) => flushSpans(untilMs));
+  events.answering.subscribe(updateAdopted);
+  events.ended.subscribe((boundary) => traceOf(boundary)?.end());
+  // A wrong value is told of before the first request.
+  events.listening.subscribe(otel);
+  events.flush.subscribe(flushForeignProvider);
+  events.exit.subscribe(({ untilMs }) => {
+    finishAll();
+    flushSpans(untilMs);
+  });
+  const isOn = (): boolean => !otel().isDisabled;
+  hookOpenTelemetryApi({ trace: tracerProvider, context: contextManager, propagation: propagator, isOn });
 }
 
-export function traceOutgoingCalls(): void {}
+export function traceOutgoingCalls(): void {
+  hookOutgoingHttp(watchCall);
+  yieldFetch = hookFetch(watchCall);
+  events.listening.subscribe(yieldFetch);
+}
+
+/** A connection or a worker that outlives a failure may stay open for days, and its span with it. */
+function endsSoon({ kind }: Boundary, { origin }: Incident): boolean {
+  const isLongLived = kind === 'websocket' || kind === 'tcp' || kind === 'worker';
+  return !isLongLived || origin !== 'report';
+}
 
 export const traceFailure: TraceFailure = (owner, incident) => {
   if (!isStarted || otel().isDisabled) return undefined;
   const trace = traceOf(owner);
-  const timeMs = timeOf();
-  const describe = (): Description => {
-    const description = { name: 'failure', attributes: {}, status: undefined };
-    markFailure(description, incident, true);
-    return description;
-  };
-  const span = trace && owner?.isOpen ? trace.span : new Span({ describe }, INTERNAL, trace?.span, timeMs);
-  span.events = [...(span.events ?? []), exceptionEvent(incident, timeMs)];
-  span.keep();
-  if (span === trace?.span) trace.incident = incident;
-  else span.end(timeMs);
-  return { traceId: span.traceId, spanId: span.spanId };
+  const ids = owner && endsSoon(owner, incident) ? trace?.record(incident) : undefined;
+  return ids ?? recordAlone(incident, trace);
 };

@@ -1,0 +1,81 @@
+import type { Context, SpanContext } from '@opentelemetry/api';
+import type { Boundary } from '../../boundary/boundary.js';
+import type { Incident, TraceIds } from '../incident.js';
+import { enteredContext } from './app/context-manager.js';
+import { handleOf, parentIn } from './app/span-handle.js';
+import { epochMs, timeOf } from './clock.js';
+import { ROOT, SPAN } from './context.js';
+import { describeBoundary } from './describe-boundary.js';
+import { exceptionEvent, maxExceptions, weightier } from './exception.js';
+import { callerOf, propagator } from './propagation/propagator.js';
+import { Span, type Subject } from './span.js';
+import { type Description, INTERNAL, SERVER } from './span-record.js';
+import { isDetached, type Trace, traceOf } from './trace.js';
+
+/** The span of a boundary, for the agent's own exporter. */
+export class BoundaryTrace implements Trace, Subject {
+  readonly span: Span;
+  readonly #boundary: Boundary;
+  /** What the boundary started from. Absent where that holds nothing but the parent span. */
+  readonly #base: Context | undefined;
+  #context: Context | undefined;
+  #incident: Incident | undefined;
+
+  constructor(boundary: Boundary, parent: Span | SpanContext | undefined, base?: Context, isSampled?: boolean) {
+    this.#boundary = boundary;
+    this.#base = base;
+    this.span = new Span(this, boundary.client ? SERVER : INTERNAL, parent, epochMs(boundary.startedAtMs), isSampled);
+  }
+
+  /** The context without this span, if there is anything in it. */
+  get inherited(): Context | undefined {
+    const headers = this.#boundary.client?.head?.headers;
+    return this.#base ?? (headers?.baggage === undefined ? undefined : this.context.deleteValue(SPAN));
+  }
+
+  get context(): Context {
+    if (!this.#context) {
+      const headers = this.#boundary.client?.head?.headers;
+      const base = this.#base ?? (headers ? propagator.extract(ROOT, headers) : ROOT);
+      this.#context = base.setValue(SPAN, handleOf(this.span));
+    }
+    return this.#context;
+  }
+
+  describe(): Description {
+    return describeBoundary(this.#boundary, this.#incident);
+  }
+
+  record(incident: Incident): TraceIds | undefined {
+    const { span } = this;
+    if (span.endMs !== undefined || (span.events?.length ?? 0) >= maxExceptions()) return undefined;
+    span.events ??= [];
+    span.events.push(exceptionEvent(incident, timeOf()));
+    span.keep();
+    this.#incident = weightier(this.#incident, incident);
+    return { traceId: span.traceId, spanId: span.spanId };
+  }
+
+  end(): void {
+    this.span.end(epochMs(this.#boundary.endedAtMs ?? 0));
+  }
+}
+
+export function openOwnTrace(boundary: Boundary): BoundaryTrace {
+  const { client } = boundary;
+  const isSampled = boundary.traced ? undefined : false;
+  if (client) return new BoundaryTrace(boundary, client.head && callerOf(client.head.headers), undefined, isSampled);
+
+  const outer = traceOf(boundary.parent);
+  const own = outer instanceof BoundaryTrace ? outer : undefined;
+  const entered = enteredContext(boundary.parent) ?? (own ? undefined : outer?.context);
+  const origin = entered ? parentIn(entered) : own?.span;
+  const base = entered?.deleteValue(SPAN) ?? own?.inherited;
+  if (!origin || !isDetached(boundary)) return new BoundaryTrace(boundary, origin, base, isSampled);
+
+  const link = origin instanceof Span ? origin.context() : origin;
+  // It is sampled with the request that it links to, so that neither is seen without the other.
+  const trace = new BoundaryTrace(boundary, undefined, base, isSampled ?? (link.traceFlags & 1) === 1);
+  trace.span.links = [{ traceId: link.traceId, spanId: link.spanId, traceFlags: link.traceFlags }];
+  return trace;
+}

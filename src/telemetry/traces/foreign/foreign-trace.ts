@@ -1,0 +1,126 @@
+import type * as Api from '@opentelemetry/api';
+import type { Boundary } from '../../../boundary/boundary.js';
+import { currentBoundary } from '../../../boundary/scope.js';
+import { watchContexts } from '../../../hooks/opentelemetry-api.js';
+import type { Incident, TraceIds } from '../../incident.js';
+import { enteredContext } from '../app/context-manager.js';
+import { BoundaryTrace } from '../boundary-trace.js';
+import { timeOf } from '../clock.js';
+import { ROOT, SPAN, spanIn } from '../context.js';
+import { describeBoundary } from '../describe-boundary.js';
+import { otel } from '../environment.js';
+import { exceptionEvent, maxExceptions, weightier } from '../exception.js';
+import { ifValid } from '../ids.js';
+import { plainGetter, propagator } from '../propagation/propagator.js';
+import { INTERNAL, SERVER } from '../span-record.js';
+import { isDetached, type Trace, traceOf } from '../trace.js';
+import { describeForeignSpan, foreignManager, foreignPropagator, startForeignSpan } from './provider.js';
+import { isInstrumented, takeServerSpan } from './server-span.js';
+
+type State =
+  /** The request is untraced, or another tracer may yet start its span. */
+  | { readonly source: 'none' | 'ended'; readonly span?: undefined }
+  | { readonly source: 'made' | 'adopted'; readonly span: Api.Span };
+
+function startingContext({ client, parent }: Boundary): Api.Context {
+  if (!client) return enteredContext(parent) ?? traceOf(parent)?.context ?? ROOT;
+  const active = (foreignManager()?.active() ?? ROOT).deleteValue(SPAN);
+  return client.head ? (foreignPropagator() ?? propagator).extract(active, client.head.headers, plainGetter) : active;
+}
+
+/** The span of a boundary, in an SDK that somebody else has started. */
+export class ForeignTrace implements Trace {
+  context: Api.Context;
+  readonly #boundary: Boundary;
+  readonly #parent: Api.SpanContext | undefined;
+  #state: State = { source: 'none' };
+  #incident: Incident | undefined;
+  #exceptions = 0;
+  /** Takes the failures of a span that the SDK did not sample. */
+  #spare: BoundaryTrace | undefined;
+
+  constructor(boundary: Boundary, provider: Api.TracerProvider) {
+    const manager = foreignManager();
+    const base = startingContext(boundary);
+    const origin = ifValid(spanIn(base)?.spanContext());
+    this.#boundary = boundary;
+    this.#parent = isDetached(boundary) ? undefined : origin;
+    this.context = base;
+    if (manager && this.offer(manager.active())) return;
+    if (manager && isInstrumented(boundary)) watchContexts(manager, offerToCurrent);
+    else if (boundary.traced && boundary.request?.traced !== false) {
+      const links = isDetached(boundary) && origin ? [{ context: origin }] : [];
+      const options = { kind: boundary.client ? SERVER : INTERNAL, links };
+      const from = isDetached(boundary) ? base.deleteValue(SPAN) : base;
+      const span = startForeignSpan(provider, describeBoundary(boundary, undefined), options, from);
+      this.#state = { source: 'made', span };
+      this.context = base.setValue(SPAN, span);
+    }
+  }
+
+  /** Whether the SDK learns of the span only if the agent makes it active. */
+  get needsEntering(): boolean {
+    return this.#state.source === 'made';
+  }
+
+  /** Adopts the request's server span, if `context` has it. */
+  offer(context: Api.Context): boolean {
+    const boundary = this.#boundary;
+    const span = this.#state.source === 'none' && boundary.kind === 'http' && takeServerSpan(context, boundary);
+    if (!span) return false;
+    this.#state = { source: 'adopted', span };
+    this.context = context;
+    return true;
+  }
+
+  record(incident: Incident): TraceIds | undefined {
+    const { span } = this.#state;
+    const ids = ifValid(span?.spanContext());
+    if (!span?.isRecording())
+      return span && !(ids && ids.traceFlags & 1) ? this.#recordUnsampled(incident, ids) : undefined;
+    if (++this.#exceptions > maxExceptions()) return undefined;
+    const { name, attributes } = exceptionEvent(incident, timeOf());
+    span.addEvent(name, attributes);
+    this.#incident = weightier(this.#incident, incident);
+    this.update();
+    return ids && { traceId: ids.traceId, spanId: ids.spanId };
+  }
+
+  /** An adopted span ends before the boundary does, so it is told early. Only the agent's own attributes are ours to set. */
+  update(): void {
+    const { source, span } = this.#state;
+    const { result, metadata } = this.#boundary;
+    if (source !== 'adopted' || !(this.#incident || metadata || result !== 'ok') || !span.isRecording()) return;
+    const description = describeBoundary(this.#boundary, this.#incident);
+    const ours = Object.entries(description.attributes).filter(([key]) => /^(firebreak\.|error\.type)/.test(key));
+    describeForeignSpan(span, { ...description, attributes: Object.fromEntries(ours) });
+  }
+
+  end(): void {
+    this.#spare?.end();
+    const { source, span } = this.#state;
+    this.#state = { source: 'ended' };
+    if (!span?.isRecording()) return;
+    if (source === 'made') {
+      const description = describeBoundary(this.#boundary, this.#incident);
+      if (this.#boundary.client && this.#boundary.name) span.updateName(description.name);
+      describeForeignSpan(span, description);
+    }
+    // An adopted span is still open here only when the process is leaving.
+    span.end();
+  }
+
+  #recordUnsampled(incident: Incident, ids: Api.SpanContext | undefined): TraceIds | undefined {
+    if (!otel().hasDestination) return undefined;
+    if (!this.#spare) {
+      this.#spare = new BoundaryTrace(this.#boundary, this.#parent, undefined, false);
+      if (ids) this.#spare.span.takeIds(ids);
+    }
+    return this.#spare.record(incident);
+  }
+}
+
+function offerToCurrent(context: Api.Context): void {
+  const trace = traceOf(currentBoundary());
+  if (trace instanceof ForeignTrace) trace.offer(context);
+}
