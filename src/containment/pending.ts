@@ -56,7 +56,9 @@ export function noteHandled(promise: object): boolean {
 
 export function settlePendingOnEnd(): void {
   events.ending.subscribe((boundary) => {
-    if (count > 0) for (const wait of byOwner.get(boundary) ?? []) wait.finish('ended');
+    if (count === 0) return;
+    // If a late handler is what finished the boundary, Node tells of that handler only after this turn.
+    for (const wait of byOwner.get(boundary) ?? []) outside(() => setImmediate(wait.finish, 'ended'));
   });
   events.exit.subscribe(() => {
     for (const waits of byOwner.values()) for (const wait of waits) wait.finish('exit');

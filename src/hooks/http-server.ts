@@ -5,6 +5,7 @@ import { performance } from 'node:perf_hooks';
 import type { Boundary } from '../boundary/boundary.js';
 import type { Progress, RequestHead } from '../boundary/client.js';
 import { events } from '../boundary/events.js';
+import { hasFailed } from '../shutdown/exit.js';
 import { isDraining } from '../shutdown/sequence.js';
 import { type Answer, keptOf } from './answer.js';
 import { bindEvents, bindingOf, hookEmitter } from './emitters.js';
@@ -119,6 +120,7 @@ class Http1Exchange extends Exchange {
     const stored = parseHead(response._header ?? '');
     const kept = keptOf({ ...this.heldHeaders?.(), ...stored, ...response.getHeaders() });
     Object.assign(response, { _header: null, _hasBody: this.head?.method !== 'HEAD', chunkedEncoding: false });
+    if (hasFailed()) response.shouldKeepAlive = false;
     for (const name of response.getHeaderNames()) plain.removeHeader.call(response, name);
     const muted = Object.getOwnPropertyDescriptors(response);
     for (const method of HEADERS) Reflect.deleteProperty(response, method);

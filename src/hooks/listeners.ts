@@ -3,7 +3,8 @@ import type { EventEmitter } from 'node:events';
 export type Listener = (...args: unknown[]) => unknown;
 
 const emitter: EventEmitter = process;
-const COUNTS_LISTENERS = /\.(listeners|listenerCount)\(/;
+const COUNTS_LISTENERS = /\.(listeners|listenerCount)\(\s*([\w$.]+|.(SIG[A-Z]+|uncaughtException|unhandledRejection).)\s*\)/;
+const ENDS_PROCESS = /\.(exit|kill)\(/;
 const LIBRARY_FILE = /node_modules[\\/](@sentry[\\/]|@pm2[\\/]io[\\/]|pm2[\\/]lib[\\/]ProcessContainer)/;
 
 const verdicts = new WeakMap<object, boolean>();
@@ -22,10 +23,11 @@ function callerFrame(): string {
 function isLibrary(listener: Listener): boolean {
   let found = verdicts.get(listener);
   if (found === undefined) {
+    const source = Function.prototype.toString.call(listener);
     found =
       '_errorHandler' in listener ||
       listener.name === 'domainUncaughtExceptionClear' ||
-      COUNTS_LISTENERS.test(Function.prototype.toString.call(listener));
+      (COUNTS_LISTENERS.test(source) && ENDS_PROCESS.test(source));
     verdicts.set(listener, found);
   }
   return found;

@@ -5,7 +5,6 @@ import { isMainThread } from 'node:worker_threads';
 import { openBoundaries } from '../boundary/boundary.js';
 import { events } from '../boundary/events.js';
 import { outside } from '../boundary/scope.js';
-import { reportInternalError } from '../boundary/topic.js';
 import { exitBy, finishRecording } from '../shutdown/exit.js';
 import { participants, participantsChanged } from '../shutdown/participants.js';
 import { isShuttingDown, leave, shutDown } from '../shutdown/sequence.js';
@@ -24,35 +23,39 @@ let isListening = false;
 let isRecheckDue = false;
 let firstSignalAtMs: number | undefined;
 
+function stopListening(): void {
+  for (const signal of SIGNALS) process.off(signal, onSignal);
+}
+
+/** Listeners that act only when they are alone now are, and do their cleanup. */
+function tellLibraries(signal: Signal): void {
+  stopListening();
+  process.emit(signal, signal);
+}
+
 function reraise(signal: Signal): void {
-  const number = constants.signals[signal];
-  for (const each of SIGNALS) process.off(each, onSignal);
-  try {
-    // Listeners that act only when they are alone now are, and do their cleanup.
-    if (listenersOf(signal).app.length === 0) process.emit(signal, signal);
-    // Node's own handler, which a listener displaces for good, would have restored the terminal.
-    if (isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
-  } catch (error) {
-    reportInternalError(error);
-  }
   finishRecording();
+  // Node's own handler, which a listener displaces for good, would have restored the terminal.
+  if (isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
   process.removeAllListeners(signal);
   process.kill(process.pid, signal);
   // Only PID 1 gets here: the kernel gives it no default action.
-  reallyExit(128 + number);
+  reallyExit(128 + constants.signals[signal]);
 }
 
 const onSignal: Listener = (name) => {
   const signal = name as Signal;
   const nowMs = performance.now();
-  if (listenersOf(signal, onSignal).app.length > 0) {
+  const { app, libraries } = listenersOf(signal, onSignal);
+  if (app.length > 0) {
     // The app decides. It may count listeners, or remove its own and raise the signal again, so ours goes for good.
     process.off(signal, onSignal);
     events.leaving.publish();
   } else if (firstSignalAtMs === undefined) {
     firstSignalAtMs = nowMs;
     events.notice.publish({ level: 'debug', message: `Shutting down on ${signal}.` });
-    shutDown({ kind: 'signal', reraise: () => reraise(signal) });
+    const lastListeners = libraries.length > 0 ? () => tellLibraries(signal) : undefined;
+    shutDown({ kind: 'signal', reraise: () => reraise(signal), lastListeners });
   } else if (nowMs - firstSignalAtMs > SAME_SIGNAL_MS) {
     exitBy(nowMs + HURRIED_FLUSH_MS);
     leave();
@@ -81,7 +84,7 @@ function recheckSoon(): void {
     isRecheckDue = false;
     if (hasSomethingToDrain()) update();
     else {
-      for (const signal of SIGNALS) process.off(signal, onSignal);
+      stopListening();
       isListening = false;
     }
   };

@@ -8,15 +8,14 @@ import { settings } from '../config/settings.js';
 import { exitBy, exitProcess, hasFailed, isExiting } from './exit.js';
 import { finishParticipants, participants } from './participants.js';
 
-export type Cause =
-  | {
-      readonly kind: 'fatal';
-      readonly skipsDrain?: boolean;
-      /** Calls the listeners that flush and exit when they are alone. */
-      readonly lastListeners?: (() => void) | undefined;
-    }
+export type Cause = (
+  | { readonly kind: 'fatal'; readonly skipsDrain?: boolean }
   | { readonly kind: 'signal'; readonly reraise: () => void }
-  | { readonly kind: 'request'; readonly exitCode: number | undefined };
+  | { readonly kind: 'request'; readonly exitCode: number | undefined }
+) & {
+  /** Calls the listeners that clean up and exit when they are alone. */
+  readonly lastListeners?: (() => void) | undefined;
+};
 
 /** The times at which the steps must be over, on the clock of `performance.now()`. */
 interface Schedule {
@@ -145,7 +144,7 @@ async function run(cause: Cause, schedule: Schedule): Promise<void> {
   events.flush.publish({ timeoutMs: schedule.flushUntilMs - performance.now(), waitFor: flushes.waitFor });
   if (!flushes.isDone()) await until(flushes.isDone, () => schedule.flushUntilMs);
 
-  if (isFatal && cause.lastListeners) {
+  if (cause.lastListeners && (isFatal || !hasFailed())) {
     cause.lastListeners();
     await sleep(Math.max(0, Math.min(LAST_LISTENERS_MS, schedule.flushUntilMs - performance.now())));
   }
