@@ -31,6 +31,8 @@ export interface Client {
   readonly isTakenOver: boolean;
   /** Set for a framework that keeps headers to itself until it answers, so that a 500 keeps the CORS ones. */
   heldHeaders?: (() => OutgoingHttpHeaders) | undefined;
+  /** Set for a request that is meant to stay silent, so that it is neither stalled nor a slow answer. */
+  isLongPoll?: boolean;
   /** Closes the connection or stream with no answer. */
   drop(): void;
 }

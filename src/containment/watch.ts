@@ -39,7 +39,7 @@ function inspect(): void {
     return;
   }
   for (const request of abandoned) if (!request.client?.awaitsApp) abandoned.delete(request);
-  const waiting = [...openBoundaries, ...abandoned].filter((boundary) => boundary.client?.awaitsApp);
+  const waiting = [...openBoundaries, ...abandoned].filter(({ client }) => client?.awaitsApp && !client.isLongPoll);
   const { stalled, fresh } = stalls.inspect(waiting, stallTimeout, nowMs);
   stalledNow = stalled;
   for (const request of fresh) events.stall.publish(request);

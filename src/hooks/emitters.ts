@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { Boundary } from '../boundary/boundary.js';
-import { boundaryOf, containIn, currentScope, type Scope } from '../boundary/scope.js';
+import { boundaryOf, catchFor, containIn, currentScope, type Scope } from '../boundary/scope.js';
 import { noteSource } from '../containment/signs.js';
 import { type Method, patchEmit } from './patch.js';
 
@@ -12,6 +12,9 @@ export interface Binding {
   before?(event: unknown, emitter: EventEmitter, firstArgument: unknown): void;
   after?(event: unknown, emitter: EventEmitter): void;
 }
+
+/** Node emits these from a parser or a stream's read loop, which a throw would leave stuck. */
+const NODES_EVENTS = new Set<unknown>(['data', 'end', 'readable', 'response', 'continue', 'information', 'upgrade']);
 
 const BINDING = Symbol('firebreak.binding');
 
@@ -36,8 +39,12 @@ function emitBound(self: Bound, emit: Method<Bound>, args: unknown[]): unknown {
   try {
     if (event !== 'error' && self.listenerCount(event as string) === 0) return emit.apply(self, args);
     const scope = binding.scopeFor(event, self);
-    // From inside, the caller may be the app with a `try` of its own.
-    return isInside(scope) ? emit.apply(self, args) : (containIn(scope, emit, self, args) ?? true);
+    // After a throw, `response` counts as unheard, so that Node discards the body and frees the pooled socket.
+    const isHeard = event !== 'response';
+    if (!isInside(scope)) return containIn(scope, emit, self, args) ?? isHeard;
+    if (NODES_EVENTS.has(event)) return catchFor(currentScope(), emit, self, args) ?? isHeard;
+    // The caller may be the app, with a `try` of its own.
+    return emit.apply(self, args);
   } finally {
     binding.after?.(event, self);
   }

@@ -47,6 +47,7 @@ export abstract class Exchange implements Client, Control, Binding {
   readonly head: RequestHead | undefined;
   readonly socket: Socket;
   isTakenOver = false;
+  isLongPoll = false;
   heldHeaders: (() => OutgoingHttpHeaders) | undefined = undefined;
 
   abstract readonly progress: Progress;

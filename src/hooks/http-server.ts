@@ -82,7 +82,7 @@ class Http1Exchange extends Exchange {
   noteHead(): void {
     this.#status = this.#response.statusCode;
     if (this.isTakenOver) return;
-    events.answering.publish(performance.now() - this.#arrivedAtMs);
+    if (!this.isLongPoll) events.answering.publish(performance.now() - this.#arrivedAtMs);
     if (isDraining()) setImmediate(() => this.drain());
   }
 

@@ -64,7 +64,7 @@ class Http2Exchange extends Exchange {
   noteHead(): void {
     this.#hasTried = true;
     if (this.isTakenOver) return;
-    events.answering.publish(performance.now() - this.#arrivedAtMs);
+    if (!this.isLongPoll) events.answering.publish(performance.now() - this.#arrivedAtMs);
     if (isDraining()) setImmediate(() => this.drain());
   }
 

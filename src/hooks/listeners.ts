@@ -3,7 +3,8 @@ import type { EventEmitter } from 'node:events';
 export type Listener = (...args: unknown[]) => unknown;
 
 const emitter: EventEmitter = process;
-const COUNTS_LISTENERS = /\.(listeners|listenerCount)\(\s*([\w$.]+|.(SIG[A-Z]+|uncaughtException|unhandledRejection).)\s*\)/;
+const COUNTS_LISTENERS =
+  /\.(listeners|listenerCount)\(\s*([\w$.]+|.(SIG[A-Z]+|uncaughtException|unhandledRejection).)\s*\)/;
 const ENDS_PROCESS = /\.(exit|kill)\(/;
 const LIBRARY_FILE = /node_modules[\\/](@sentry[\\/]|@pm2[\\/]io[\\/]|pm2[\\/]lib[\\/]ProcessContainer)/;
 

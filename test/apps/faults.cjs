@@ -22,12 +22,19 @@ const throwLater = (value) => () =>
     throw value;
   });
 
-const upstream = http.createServer((req, res) => {
-  if (req.url !== '/reset') return res.end('pong');
-  res.write('po', () => req.socket.resetAndDestroy());
-});
+// It never closes an idle socket, so one that a failure does not give back blocks the agent for good.
+// It runs in a thread, where the shutdown does not close it.
+const upstream = new Worker(
+  `const server = require('node:http').createServer({ keepAliveTimeout: 0 }, (req, res) => {
+    if (req.url !== '/reset') return res.end('pong');
+    res.write('po', () => req.socket.resetAndDestroy());
+  });
+  server.listen(0, '127.0.0.1', () => require('node:worker_threads').parentPort.postMessage(server.address().port));`,
+  { eval: true, execArgv: [] },
+);
+let upstreamPort;
 const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
-const upstreamUrl = (path = '/') => `http://127.0.0.1:${upstream.address().port}${path}`;
+const upstreamUrl = (path = '/') => `http://127.0.0.1:${upstreamPort}${path}`;
 const overflow = (depth) => 1 + overflow(depth + 1);
 
 /** Each fails before any answer. */
@@ -60,12 +67,13 @@ const origins = {
   thread: () => new Worker('throw new Error("in a thread")', { eval: true }),
   'socket-refused': () => net.connect(1, '127.0.0.1'),
   'socket-data': () => {
-    const socket = net.connect(upstream.address().port, '127.0.0.1', () => socket.write('GET / HTTP/1.0\r\n\r\n'));
+    const socket = net.connect(upstreamPort, '127.0.0.1', () => socket.write('GET / HTTP/1.0\r\n\r\n'));
     socket.once('data', boom);
   },
   'call-refused': () => http.get('http://127.0.0.1:1/'),
-  'call-response': () => http.get(upstreamUrl(), { agent }, (reply) => boom(reply.resume())),
+  'call-response': () => http.get(upstreamUrl(), { agent }, boom),
   'call-data': () => http.get(upstreamUrl(), { agent }, (reply) => reply.once('data', boom)),
+  'call-end': () => http.get(upstreamUrl(), { agent }, (reply) => reply.resume().on('end', boom)),
   'call-reset': async () => {
     const reply = await new Promise((resolve, reject) => http.get(upstreamUrl('/reset'), resolve).on('error', reject));
     await reply.toArray();
@@ -86,6 +94,7 @@ setInterval(() => jobs.shift()?.(), 2).unref();
 const parked = [];
 const routes = {
   ...origins,
+  'call-ok': (_req, res) => http.get(upstreamUrl(), { agent }, (reply) => reply.pipe(res)),
   ok: (req, res) => req.resume().on('end', () => res.end('ok')),
   origins: (_req, res) => res.end(JSON.stringify(Object.keys(origins))),
   wait: (_req, res, ms) => setTimeout(() => res.end('waited'), Number(ms)),
@@ -159,9 +168,10 @@ const makers = {
   'http2-tls': () => require('node:http2').createSecureServer({ ...serverTls, allowHTTP1: true }, handle),
 };
 const server = makers[process.argv[2] ?? 'http']();
-upstream.listen(0, '127.0.0.1', () =>
-  server.listen(0, '127.0.0.1', () => console.log(`port ${server.address().port}`)),
-);
+upstream.once('message', (port) => {
+  upstreamPort = port;
+  server.listen(0, '127.0.0.1', () => console.log(`port ${server.address().port}`));
+});
 
 // Orders come on stdin, so that they belong to no request and work while the server is closed.
 const orders = { crash: boom, release: () => parked.splice(0).map((answer) => answer()) };

@@ -44,7 +44,10 @@ test('a wrong token is not repeated in the error', () => {
 
 test('an unknown name gets the nearest known one', () => {
   const { warnings } = parseEnvironment({ FIREBREAK_SHUTDOWN_TIMOUT: '1s', firebreak_mode: 'drain', OTHER: '1' });
-  expect(warnings.map((text) => text.match(/Did you mean (\w+)/)[1])).toEqual(['FIREBREAK_SHUTDOWN_TIMEOUT', 'FIREBREAK_MODE']);
+  expect(warnings.map((text) => text.match(/Did you mean (\w+)/)[1])).toEqual([
+    'FIREBREAK_SHUTDOWN_TIMEOUT',
+    'FIREBREAK_MODE',
+  ]);
 });
 
 test('a wrong option is a TypeError that names it', () => {
@@ -56,20 +59,38 @@ test('a wrong option is a TypeError that names it', () => {
 
 test('docs/settings.md lists every setting, with its variable and its default', () => {
   const page = readFileSync(new URL('../../docs/settings.md', import.meta.url), 'utf8');
-  const variables = [...page.matchAll(/^\| `(FIREBREAK_\w+)` \| (?:`(.*?)`|none) \|/gm)].map(([, name, value]) => [name, value]);
+  const variables = [...page.matchAll(/^\| `(FIREBREAK_\w+)` \| (?:`(.*?)`|none) \|/gm)].map(([, name, value]) => [
+    name,
+    value,
+  ]);
   const options = [...page.matchAll(/^\| `([a-z]\w+)` \|/gm)].map(([, name]) => name);
   const isVariable = (name) => table[name].kind.fromText;
-  expect(variables).toEqual(settingNames.filter(isVariable).map((name) => [variableOf(name), table[name].byDefault || undefined]));
+  expect(variables).toEqual(
+    settingNames.filter(isVariable).map((name) => [variableOf(name), table[name].byDefault || undefined]),
+  );
   expect(options).toEqual(settingNames.filter((name) => !isVariable(name)));
 });
 
 test('only a Node on which a stack overflow cannot be caught gets a warning', () => {
-  for (const old of ['20.19.5', '21.7.0', '22.21.1', '23.11.0', '24.12.0', '25.2.1']) expect(overflowWarning(old)).toContain(old);
-  for (const good of ['20.20.0', '22.22.0', '24.13.0', '25.3.0', '26.0.0']) expect(overflowWarning(good)).toBeUndefined();
+  for (const old of ['20.19.5', '21.7.0', '22.21.1', '23.11.0', '24.12.0', '25.2.1'])
+    expect(overflowWarning(old)).toContain(old);
+  for (const good of ['20.20.0', '22.22.0', '24.13.0', '25.3.0', '26.0.0'])
+    expect(overflowWarning(good)).toBeUndefined();
 });
 
 test('wrappers are told from apps', () => {
-  const wrappers = ['/usr/bin/npm', 'C:\\node\\node_modules\\npm\\bin\\npm-cli.js', '/app/node_modules/.bin/tsx', '/app/.yarn/releases/yarn-4.1.0.cjs'];
-  const apps = ['/app/nest.js', '/app/bin/www', '/app/node_modules/pm2/lib/ProcessContainerFork.js', '/app/node_modules/.bin/next', undefined];
+  const wrappers = [
+    '/usr/bin/npm',
+    'C:\\node\\node_modules\\npm\\bin\\npm-cli.js',
+    '/app/node_modules/.bin/tsx',
+    '/app/.yarn/releases/yarn-4.1.0.cjs',
+  ];
+  const apps = [
+    '/app/nest.js',
+    '/app/bin/www',
+    '/app/node_modules/pm2/lib/ProcessContainerFork.js',
+    '/app/node_modules/.bin/next',
+    undefined,
+  ];
   expect([wrappers.filter(isWrapper), apps.filter(isWrapper)]).toEqual([wrappers, []]);
 });

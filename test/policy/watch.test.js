@@ -4,7 +4,7 @@ import { Lateness } from '../../dist/policy/lateness.js';
 import { StallWatch } from '../../dist/policy/stalls.js';
 
 describe('the failure budget', () => {
-  function after({ failed, ended }) {
+  function budgetWith({ failed, ended }) {
     const budget = new FailureBudget({ failures: 100, windowMs: 60_000 });
     for (let n = 0; n < failed; n++) budget.count('failed', n * 100);
     for (let n = 0; n < ended; n++) budget.count('ended', 10_000);
@@ -12,13 +12,13 @@ describe('the failure budget', () => {
   }
 
   test('is spent by enough failures that are also more than half of all', () => {
-    expect(after({ failed: 100, ended: 199 }).isSpent(10_000)).toBe(true);
-    expect(after({ failed: 100, ended: 200 }).isSpent(10_000)).toBe(false);
-    expect(after({ failed: 99, ended: 99 }).isSpent(10_000)).toBe(false);
+    expect(budgetWith({ failed: 100, ended: 199 }).isSpent(10_000)).toBe(true);
+    expect(budgetWith({ failed: 100, ended: 200 }).isSpent(10_000)).toBe(false);
+    expect(budgetWith({ failed: 99, ended: 99 }).isSpent(10_000)).toBe(false);
   });
 
   test('forgets what has left the window', () => {
-    const budget = after({ failed: 100, ended: 100 });
+    const budget = budgetWith({ failed: 100, ended: 100 });
     expect(budget.use(64_000)).toEqual({ failed: 50, ended: 100 });
     budget.count('ended', 70_000);
     expect(budget.use(70_000)).toEqual({ failed: 0, ended: 1 });
