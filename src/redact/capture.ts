@@ -177,7 +177,7 @@ export class Capture {
   #under(kind: KeyKind, key: string, value: unknown): Json {
     const isSecret =
       typeof value === 'string'
-        ? isSecretValue(kind, key, value) && !(key === 'credentials' && PROSE.has(value)) && value !== '[getter]'
+        ? isSecretValue(kind, key, value) && !(key === 'credentials' && PROSE.has(value))
         : kind === 'secret' && value != null && typeof value !== 'boolean';
     if (!isSecret) return this.value(value, key);
     this.#learnWithin(value, key, 0, true);

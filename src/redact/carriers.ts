@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { plain } from './plain-values.js';
 import { className, isError, isList, isObject, read, readString } from './read.js';
 
 // Libraries hang whole clients, requests and argument lists on their errors. They are known by shape, as a class
@@ -47,13 +48,12 @@ function summariseEmitter(value: object): string | Record<string, unknown> {
 }
 
 function summariseHttp(value: object): Record<string, unknown> | undefined {
-  if (typeof (read(value, 'status') ?? read(value, 'statusCode')) === 'number') {
+  if (typeof plain(read(value, 'status') ?? read(value, 'statusCode')) === 'number') {
     // The body of a refusal usually says why. That of a fetch Response is a stream, and reading it would lock it.
     const body = has(value, 'arrayBuffer') ? [] : ['data', 'body'];
     return pick(value, ['status', 'statusCode', 'statusText', 'url', ...body]);
   }
-  if (!readString(value, 'method') || !(read(value, 'url') ?? read(value, 'path') ?? read(value, 'uri')))
-    return undefined;
+  if (!read(value, 'method') || !(read(value, 'url') ?? read(value, 'path') ?? read(value, 'uri'))) return undefined;
   return pick(value, ['method', 'baseURL', 'url', 'uri', 'host', 'hostname', 'port', 'path', 'timeout']);
 }
 
@@ -69,9 +69,9 @@ export function isSql(key: string | undefined, value: string): boolean {
 export function summariseArguments(owner: object, key: string, value: unknown): string | undefined {
   switch (key) {
     case 'spawnargs':
-      return isList(value) ? count(value.length, 'argument') : undefined;
     case 'args':
-      return isList(value) && isCommand(owner) ? count(value.length, 'argument') : undefined;
+      if (!isObject(value) || (key === 'args' && !isCommand(owner))) return undefined;
+      return isList(value) ? count(value.length, 'argument') : '[arguments]';
     case 'cmd':
     case 'command':
     case 'escapedCommand':

@@ -20,18 +20,20 @@ const NETWORKS = new RegExp(
   ].join('|')})$`,
 );
 
-function passesLuhn(digits: string): boolean {
+function passesLuhn(number: string): boolean {
   let sum = 0;
-  for (let place = 0; place < digits.length; place++) {
-    const value = Number(digits[digits.length - 1 - place]) * (place % 2 === 0 ? 1 : 2);
+  for (let at = number.length - 1, place = 0; at >= 0; at--) {
+    const digit = number.charCodeAt(at) - 0x30;
+    // Every separator sorts before the digits.
+    if (digit < 0) continue;
+    const value = place++ % 2 === 0 ? digit : 2 * digit;
     sum += value > 9 ? value - 9 : value;
   }
   return sum % 10 === 0;
 }
 
 function isCard(number: string): boolean {
-  const digits = number.replace(/\D/g, '');
-  return NETWORKS.test(digits) && passesLuhn(digits);
+  return passesLuhn(number) && NETWORKS.test(number.replace(/\D/g, ''));
 }
 
 export function findCards(text: string, found: Found): void {

@@ -74,7 +74,7 @@ function valueAfter(text: string, key: Key): Range | undefined {
   const before = text[key.start - 1];
   if (before === '/' && text[key.end] === '/') return pathSegment(text, key);
   // The name of an AWS resource.
-  if (/\d{12}:$/.test(text.slice(Math.max(0, key.start - 13), key.start))) return undefined;
+  if (before === ':' && /\d{12}:$/.test(text.slice(Math.max(0, key.start - 13), key.start))) return undefined;
   const assignment = matchAt(ASSIGNMENT, text, key.end);
   if (assignment) {
     // A file or a route, and then a reason or a line number.

@@ -8,6 +8,8 @@ const PATH = /^(?:\.{0,2}\/|~\/|[A-Za-z]:\\)[\w .@~/\\-]*$/;
 const FILE_NAME = /\.[a-z][a-z\d]{1,4}$/;
 const NO_VALUE = /^(?:|true|false|null|undefined|nil|NaN|\*+|\?|\$\d{1,3}|\[(?:redacted|filtered)\]|<\w{1,16}>)$/i;
 
+const OUR_SUMMARY = /^\[(?:getter|circular|unreadable|\w+ of \d+ bytes|(?:\d+ )?(?:argument|parameter)s?)\]$/;
+
 /** Whether the text has a stretch that no person would write: letters and digits, or both cases, well mixed. */
 export function looksRandom(value: string): boolean {
   for (const run of value.slice(0, SAMPLE_LENGTH).match(/[A-Za-z\d+/_-]{10,}/g) ?? []) {
@@ -30,9 +32,9 @@ export function looksLikePath(value: string): boolean {
   return PATH.test(sample) && !(/[A-Z].*[A-Z].*[A-Z]/.test(sample) && !sample.includes('.') && looksRandom(sample));
 }
 
-/** Whether the value only says that there is none, or was masked by someone else. */
+/** Whether the value only says that there is none, or has been masked or summarised already. */
 export function isPlaceholder(value: string): boolean {
-  return value.length <= 32 && NO_VALUE.test(value);
+  return value.length <= 48 && (NO_VALUE.test(value) || OUR_SUMMARY.test(value));
 }
 
 export function isUuid(value: string): boolean {
@@ -43,7 +45,7 @@ export function isUuid(value: string): boolean {
 export function isSecretValue(kind: KeyKind, key: string, value: string): boolean {
   if (key === 'pass' && /^\d{1,3}$/.test(value)) return false;
   if (kind === 'secret') return !isPlaceholder(value) && !(/^(?:old)?pwd$/i.test(key) && looksLikePath(value));
-  if (kind !== 'doubtful') return false;
+  if (kind !== 'doubtful' || value.length < 10) return false;
   // A bare `key` is most often that of a cache, a table or a bucket.
   const sample = value.slice(0, SAMPLE_LENGTH);
   if (/^keys?$/i.test(key) && (isUuid(sample) || /^[\w-]+:/.test(sample))) return false;
