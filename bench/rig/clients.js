@@ -1,6 +1,6 @@
 import { Connection } from './connection.js';
 
-const SILENCE_MS = 20_000;
+const SILENCE_MS = 10_000;
 
 /** A fixed number of clients. Each keeps its connection and takes its next turn as soon as its last one is over. */
 export class Clients {
