@@ -1,28 +1,76 @@
 import { events } from '../boundary/events.js';
+import { onParentMessage, tellChild } from '../cluster/messages.js';
+import { type Pm2Instance, pm2Instance, respectKillTimeout } from '../cluster/pm2.js';
+import { leadWorkers } from '../cluster/primary.js';
+import { handOverConnectionsOnDrain, isServedByPrimary, joinPrimary } from '../cluster/worker.js';
 import { settings } from '../config/settings.js';
-import { incidents } from '../telemetry/incident.js';
-import { hasBegunToLeave } from '../telemetry/metrics/gauges.js';
-import { createRegistry, OPEN_METRICS, PLAIN_TEXT } from '../telemetry/metrics/registry.js';
-import { AdminPort } from './port.js';
+import { hookChildren } from '../hooks/children.js';
+import { isClusterWorker } from '../hooks/cluster.js';
+import { claimChanged, claimStrongly, currentClaim, followClaim, forkedChildren } from './claim.js';
+import { keepFailures } from './failures/keep.js';
+import { type Address, AdminPort, type Reaction } from './port.js';
+import { answer } from './routes.js';
+import { advanceTo, followStatus, ownState } from './status.js';
 
+/** `fork` is a child with an IPC channel, other than those that PM2 and `node --watch` start as the app. */
+type Role = 'app' | 'pm2' | 'worker' | 'fork';
+
+const MOMENT_MS = 1000;
+/** A forked child lets its parent go first. */
+const FORK_MOMENT_MS = 3000;
+/** For a parent or a child to step back, or for a script to end. */
+const PATIENCE_MS = 2000;
+/** In a reload the old instance holds the port until the new one is ready, and then until it has drained. */
+const RELOAD_PATIENCE_MS = 10_000;
+
+function roleOf(pm2: Pm2Instance | undefined): Role {
+  if (pm2 && /ProcessContainer(Fork)?\.js$/.test(process.argv[1] ?? '')) return 'pm2';
+  if (isClusterWorker()) return 'worker';
+  return process.send && !process.env.WATCH_REPORT_DEPENDENCIES ? 'fork' : 'app';
+}
+
+/** Serves the admin port from the one process that should, and ties a cluster's workers to their primary. */
 export function startAdmin(): void {
-  const port = new AdminPort({
-    patienceMs: 0,
-    async answer({ url, headers }, response) {
-      if (url === '/metrics') {
-        const type = headers.accept?.includes('application/openmetrics-text') ? OPEN_METRICS : PLAIN_TEXT;
-        response.writeHead(200, { 'content-type': type }).end(await createRegistry(type).metrics());
-      } else if (url === '/healthz') response.end('ok\n');
-      else if (url !== '/readyz') response.writeHead(404).end('Not found\n');
-      else if (hasBegunToLeave()) response.writeHead(503).end('leaving\n');
-      else response.end('ready\n');
-    },
-  });
-  const open = (): void => {
-    const { adminHost: host, adminPort } = settings;
-    port.moveTo(adminPort === 'off' ? undefined : { host, port: adminPort });
+  const pm2 = pm2Instance();
+  const role = roleOf(pm2);
+  let yielded: number | undefined;
+
+  const onTaken = ({ port }: Address, waitedMs: number): Reaction => {
+    const children = forkedChildren();
+    for (const child of children) tellChild(child, { act: 'yield', port });
+    // An orphan must not take the port from its parent's successor.
+    if (role === 'fork') return process.connected ? 'retry' : 'give_up';
+    if (role === 'pm2') return waitedMs < RELOAD_PATIENCE_MS + settings.shutdownTimeout ? 'retry' : 'warn';
+    const isSure = role === 'app' && currentClaim() === 'strong' && children.length === 0;
+    return isSure || waitedMs >= PATIENCE_MS ? 'warn' : 'retry';
   };
-  events.listening.subscribe(open);
-  events.worker.subscribe(open);
-  incidents.subscribe(open);
+  const adminPort = new AdminPort({ answer, onTaken });
+
+  const update = (): void => {
+    const { adminHost: host, adminPort: base } = settings;
+    const port = base === 'off' || base === 0 ? base : base + (pm2?.index ?? 0);
+    const isOurs = currentClaim() !== 'none' && !isServedByPrimary() && port !== yielded;
+    adminPort.moveTo(port !== 'off' && isOurs ? { host, port } : undefined);
+  };
+
+  hookChildren();
+  followStatus();
+  keepFailures();
+  followClaim(role === 'fork' ? FORK_MOMENT_MS : MOMENT_MS);
+  leadWorkers(claimStrongly);
+  claimChanged.subscribe(() => {
+    advanceTo('running');
+    if (ownState() !== 'leaving') update();
+  });
+  events.configured.subscribe(update);
+
+  if (pm2 && role === 'pm2') respectKillTimeout(pm2);
+  if (role === 'worker' || (role === 'pm2' && pm2?.isClustered)) handOverConnectionsOnDrain();
+  if (role === 'worker') joinPrimary(update);
+  if (role !== 'fork') return;
+  onParentMessage((message) => {
+    if (message.act !== 'yield') return;
+    yielded = message.port;
+    update();
+  });
 }

@@ -9,11 +9,13 @@ export interface Address {
   readonly port: number;
 }
 
+/** What to do about a port that is taken. A warning is given once, and the tries go on after it. */
+export type Reaction = 'retry' | 'warn' | 'give_up';
+
 export interface PortOptions {
   /** `bound` is the address that the server listens on. */
   answer(request: IncomingMessage, response: ServerResponse, bound: AddressInfo): void;
-  /** For how long a taken port is to be expected, and no cause for a warning. */
-  readonly patienceMs: number;
+  onTaken(address: Address, waitedMs: number): Reaction;
 }
 
 type State =
@@ -28,7 +30,7 @@ const IDLE_MS = 10_000;
 const FIRST_RETRY_MS = 100;
 const SLOWEST_RETRY_MS = 2000;
 
-export function urlOf({ host, port }: Address): string {
+function urlOf({ host, port }: Address): string {
   return `http://${host.includes(':') ? `[${host}]` : host}:${port}`;
 }
 
@@ -73,16 +75,24 @@ export class AdminPort {
       const message = `The admin port is open: ${urlOf({ ...address, port })}/errors`;
       events.notice.publish({ level: address.port === 0 ? 'info' : 'debug', message });
     });
-    server.on('error', (error: NodeJS.ErrnoException) => {
-      // Once it listens, errors are those of single connections, such as EMFILE.
-      if (server.listening || !isCurrent()) return;
-      if (error.code !== 'EADDRINUSE' || waitedMs >= this.#options.patienceMs) warnOf(error, address);
-      const delayMs = Math.min(SLOWEST_RETRY_MS, Math.max(FIRST_RETRY_MS, waitedMs / 4));
-      const retry = setTimeout(() => this.#listen(address, waitedMs + delayMs), delayMs).unref();
-      this.#state = { phase: 'waiting', address, retry };
-    });
-    // Without `exclusive`, a cluster's worker would share its primary's socket with all the others.
-    server.listen({ ...address, exclusive: true }).unref();
+    // Once it listens, errors are those of single connections, such as EMFILE.
+    server.on('error', (error) => isCurrent() && !server.listening && this.#retry(error, address, waitedMs));
+    try {
+      // Without `exclusive`, a cluster's worker would share its primary's socket with all the others.
+      server.listen({ ...address, exclusive: true }).unref();
+    } catch (error) {
+      // PM2's offset has taken the port past 65535.
+      warnOf(error as NodeJS.ErrnoException, address);
+    }
+  }
+
+  #retry(error: NodeJS.ErrnoException, address: Address, waitedMs: number): void {
+    const reaction = error.code === 'EADDRINUSE' ? this.#options.onTaken(address, waitedMs) : 'warn';
+    if (reaction === 'warn') warnOf(error, address);
+    if (reaction === 'give_up') return;
+    const delayMs = Math.min(SLOWEST_RETRY_MS, Math.max(FIRST_RETRY_MS, waitedMs / 4));
+    const retry = setTimeout(() => this.#listen(address, waitedMs + delayMs), delayMs).unref();
+    this.#state = { phase: 'waiting', address, retry };
   }
 
   #createServer(): Server {

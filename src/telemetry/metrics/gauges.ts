@@ -13,10 +13,6 @@ export function noteLeaving(): void {
   isLeaving = true;
 }
 
-export function hasBegunToLeave(): boolean {
-  return isLeaving;
-}
-
 export function noteBreaker(name: string, label: string, isOpen: boolean): void {
   const series = tally.series('breakerOpen', [label]);
   if (!isOpen) openHere.delete(name);

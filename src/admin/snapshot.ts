@@ -1,0 +1,68 @@
+import { basename, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { askWorkers, workerStatuses } from '../cluster/primary.js';
+import { settings } from '../config/settings.js';
+import type { FamilyKey } from '../telemetry/metrics/families.js';
+import { tally } from '../telemetry/metrics/tally.js';
+import { redactor } from '../telemetry/redaction.js';
+import { groups } from './failures/groups.js';
+import { takeDueSpans } from './failures/keep.js';
+import type { PageData } from './page-data.js';
+import { readiness } from './readiness.js';
+import { ownStatus } from './status.js';
+
+const MAX_TEXT_LENGTH = 500;
+
+function redacted(text: string): string {
+  return redactor().text(text, MAX_TEXT_LENGTH);
+}
+
+function total(family: FamilyKey, ...wanted: (string | undefined)[]): number {
+  return tally
+    .all(family)
+    .filter(({ labels }) => wanted.every((label, index) => label === undefined || label === labels[index]))
+    .reduce((sum, { value }) => sum + value, 0);
+}
+
+function serviceName(): string {
+  const { OTEL_SERVICE_NAME, OTEL_RESOURCE_ATTRIBUTES = '', npm_package_name, pm_exec_path } = process.env;
+  const attribute = /(?:^|,)\s*service\.name=([^,]+)/.exec(OTEL_RESOURCE_ATTRIBUTES)?.[1];
+  return OTEL_SERVICE_NAME || attribute || npm_package_name || basename(pm_exec_path ?? process.argv[1] ?? 'node');
+}
+
+/** An address with no place for the id is taken to be Jaeger's. */
+export function traceTemplate(address: string): string {
+  const bare = address.replace(/^(https?:\/\/)[^/?#]*@/i, '$1');
+  return bare.includes('{traceId}') ? bare : `${bare.replace(/(\/trace|\/search)?\/*$/, '')}/trace/{traceId}`;
+}
+
+function workingFolder(): string {
+  try {
+    return process.cwd() + sep;
+  } catch {
+    // The folder has been removed, as a deploy may do.
+    return '';
+  }
+}
+
+/** With `open`, only the groups of those fingerprints come with their occurrences. */
+export async function snapshot(open: readonly string[] | undefined): Promise<PageData> {
+  await askWorkers();
+  takeDueSpans();
+  const agent = ['../', '../../src/'].map((folder) => redacted(fileURLToPath(new URL(folder, import.meta.url))));
+  return {
+    nowMs: Date.now(),
+    service: redacted(serviceName()),
+    mode: settings.mode,
+    readiness: readiness(false),
+    processes: [ownStatus(), ...(workerStatuses() ?? [])],
+    requests: { ended: total('boundaries', 'http'), failed: total('boundaries', 'http', undefined, 'failed') },
+    dropped: { spans: total('dropped', 'spans'), logs: total('dropped', 'logs') },
+    traceUrl: settings.traceUrl && traceTemplate(settings.traceUrl),
+    folders: { app: redacted(workingFolder()), agent },
+    groups: groups
+      .list()
+      .map((group) => (!open || open.includes(group.fingerprint) ? group : { ...group, occurrences: [] })),
+    leftOut: groups.leftOut,
+  };
+}

@@ -1,0 +1,107 @@
+import { groups } from '../admin/failures/groups.js';
+import { spansTaken, takeDueSpans } from '../admin/failures/keep.js';
+import type { Occurrence } from '../admin/page-data.js';
+import { ownStatus, statusChanged } from '../admin/status.js';
+import { events } from '../boundary/events.js';
+import { outside } from '../boundary/scope.js';
+import { reportInternalError } from '../boundary/topic.js';
+import { applyOptions, settings } from '../config/settings.js';
+import { beforeDisconnect } from '../hooks/cluster.js';
+import { isShuttingDown, shutDown } from '../shutdown/sequence.js';
+import { incidents } from '../telemetry/incident.js';
+import { tally } from '../telemetry/metrics/tally.js';
+import { onParentMessage, tellParent } from './messages.js';
+
+/** What a worker that is killed outright can lose. */
+const REPORT_EVERY_MS = 1000;
+/** For a primary that does not answer our messages to have noticed that this worker's servers are closed. */
+const HANDOVER_MS = 100;
+const MAX_HANDOVER_MS = 1000;
+
+const reported = new WeakSet<Occurrence>();
+const withNewSpans = new Set<Occurrence>();
+let isWelcome = false;
+let unwritten = 0;
+let onPong: (() => void) | undefined;
+
+/** Whether the primary has the agent too, and so serves the admin port for all. */
+export function isServedByPrimary(): boolean {
+  return isWelcome;
+}
+
+/** Sends what is new. The counts go first: of a process that exits, only what fits in the pipe arrives. */
+function report(): void {
+  if (!process.connected) return;
+  try {
+    takeDueSpans();
+    const taken = groups.take();
+    unwritten++;
+    const counts = { increases: tally.takeIncreases(), leftOut: taken.leftOut, status: ownStatus() };
+    tellParent({ act: 'counts', ...counts }, () => unwritten--);
+    for (const group of taken.groups) {
+      for (const occurrence of group.occurrences) reported.add(occurrence);
+      tellParent({ act: 'group', group });
+    }
+    for (const { id, error, spans } of withNewSpans) {
+      tellParent({ act: 'spans', fingerprint: error.fingerprint, id, spans });
+    }
+    withNewSpans.clear();
+  } catch (error) {
+    reportInternalError(error);
+  }
+}
+
+/**
+ * The primary hands out connections until it has read that this worker's servers are closed. One that is on its way
+ * here is sent back by Node, but only if this process is still there: otherwise its client waits for ever.
+ */
+function handOver(): Promise<void> {
+  return new Promise((resolve) => {
+    onPong = resolve;
+    setTimeout(resolve, isWelcome ? MAX_HANDOVER_MS : HANDOVER_MS).unref();
+    if (isWelcome) tellParent({ act: 'ping' });
+  });
+}
+
+function drainWithin(timeoutMs: number): void {
+  if (isShuttingDown()) return;
+  // The primary has waited out the delay for all.
+  applyOptions({ shutdownDelay: 0, shutdownTimeout: Math.min(timeoutMs, settings.shutdownTimeout) });
+  // Node ends a worker whose primary is gone with 0.
+  shutDown({ kind: 'request', exitCode: 0 });
+}
+
+export function handOverConnectionsOnDrain(): void {
+  events.drain.subscribe(({ waitFor }) => {
+    if (process.connected) waitFor(handOver());
+  });
+}
+
+/** Reports to the primary. One without the agent never answers, and ignores the little that it is sent. */
+export function joinPrimary(onWelcome: () => void): void {
+  onParentMessage((message) => {
+    switch (message.act) {
+      case 'welcome':
+        isWelcome = true;
+        // While the primary reads nothing, the news waits here, where it is bounded.
+        setInterval(() => unwritten === 0 && report(), REPORT_EVERY_MS).unref();
+        report();
+        return onWelcome();
+      case 'ask':
+        report();
+        return tellParent({ act: 'answer' });
+      case 'pong':
+        return onPong?.();
+      case 'drain':
+        return drainWithin(message.timeoutMs);
+    }
+  });
+  spansTaken.subscribe((occurrence) => reported.has(occurrence) && withNewSpans.add(occurrence));
+  statusChanged.subscribe(() => isWelcome && outside(report));
+  // At once, since the drain that follows may end in SIGKILL.
+  incidents.subscribe(({ outcome }) => outcome === 'fatal' && isWelcome && report());
+  // Also without a welcome: a worker that fails as it starts has not read it yet.
+  events.exit.subscribe(report);
+  beforeDisconnect(report);
+  tellParent({ act: 'join' });
+}
