@@ -1,0 +1,20 @@
+import { bindToScope } from '../../boundary/scope.js';
+import { patch } from '../patch.js';
+
+export function bindIfFunction(value: unknown): unknown {
+  return typeof value === 'function' ? bindToScope(value as (...args: unknown[]) => unknown) : value;
+}
+
+/** Ties the callbacks that these methods are given to their callers, and keeps their throws out of the driver. */
+export function bindCallbacks(prototype: object, methods: readonly string[]): void {
+  for (const method of methods) {
+    patch(
+      prototype,
+      method,
+      (original) =>
+        function (...args) {
+          return original.apply(this, args.map(bindIfFunction));
+        },
+    );
+  }
+}
