@@ -1,0 +1,135 @@
+import { execFileSync } from 'node:child_process';
+import path from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { node, serve } from '../../support/app.js';
+import { oneConnection } from '../../support/client.js';
+import { extras, FORMATS, failing, lacksExtras, serveWith } from '../../support/libraries.js';
+
+const STACKS = {
+  'Express 4': ['express.cjs', ['express4']],
+  'Express 5': ['express.cjs', ['express']],
+  Fastify: ['fastify.cjs', ['fastify', '@fastify/cors']],
+  Koa: ['koa.cjs', ['koa', '@koa/router']],
+  'Hono 4': ['hono.cjs', ['hono', 'hono/cors', '@hono/node-server']],
+  'Nest on Express': ['nest.cjs', ['@nestjs/core', '@nestjs/common', '@nestjs/platform-express']],
+};
+const ITEM = '/shops/:shop/aisles/:aisle/items/:item';
+
+const summary = ({ outcome, origin, boundary_name, err }) => [outcome, origin, boundary_name, err.message];
+const handled = (route) => ['handled', 'framework', route, 'the shelf is empty'];
+
+function behavesAsAFramework(start) {
+  test('a timer fails its request alone, under the full route and with the CORS headers', async () => {
+    const app = await start();
+    const held = app.get('/hold');
+    await app.prints(/holding 1/);
+    const reply = await failing(app, '/shops/7/aisles/8/items/9?q=1', { headers: { origin: 'http://shop.test' } });
+    expect([reply.status, reply.headers['access-control-allow-origin']]).toEqual([500, '*']);
+    expect(summary(reply.line)).toEqual(['contained', 'exception', ITEM, 'the shelf is empty']);
+    expect((await app.collector.failedSpan()).attributes['http.route']).toBe(ITEM);
+    expect((await failing(app, '/guarded/3')).line.boundary_name).toBe('/guarded/:id');
+    await app.get('/release');
+    expect((await held).body).toBe('held');
+
+    expect((await app.get('/no/such/path')).status).toBe(404);
+    const unrouted = await app.collector.span((span) => span.attributes['url.path'] === '/no/such/path');
+    expect(unrouted.name).toBe('GET');
+  });
+
+  test('a caught error is recorded once if it ends in a 5xx or a broken answer, and the page stays', async () => {
+    const app = await start();
+    expect((await app.get('/refused')).status).toBe(403);
+    expect(await app.get('/recovered')).toMatchObject({ status: 200, body: 'recovered' });
+    expect(await app.get('/aborted')).toMatchObject({ status: 0, end: 'broken' });
+    expect(await failing(app, '/caught/1')).toMatchObject({ status: 500, body: 'own page' });
+    expect(await failing(app, '/rejected')).toMatchObject({ status: 500, body: 'own page' });
+    expect(await failing(app, '/begun')).toMatchObject({ status: 200, end: 'broken' });
+
+    const leaving = new AbortController();
+    const abandoned = failing(app, '/abandoned', { signal: leaving.signal });
+    await app.prints(/holding 1/);
+    leaving.abort();
+    await abandoned;
+
+    expect(app.failures.map(summary)).toEqual(['/caught/:id', '/rejected', '/begun', '/abandoned'].map(handled));
+    const span = await app.collector.span(({ name }) => name === 'GET /caught/:id');
+    expect(span.exceptions.map((event) => event['exception.stacktrace'])).toEqual([
+      expect.stringContaining('faults.cjs'),
+    ]);
+
+    await app.get('/marked');
+    expect((await app.ended).code).toBe(1);
+    expect(app.failures.at(-1)).toMatchObject({ outcome: 'fatal', reason: 'marked', origin: 'framework' });
+  });
+
+  test('a handler that goes on after the 500 leaves the next request on that connection alone', async () => {
+    const app = await start();
+    const agent = oneConnection();
+    expect((await app.get('/twice', { agent })).status).toBe(500);
+    const next = app.get('/hold', { agent });
+    await app.prints(/holding 2/);
+    await app.get('/release');
+    expect(await next).toMatchObject({ body: 'held', reused: true });
+    expect(await app.get('/ok', { agent })).toMatchObject({ body: 'ok', reused: true });
+    await failing(app, '/caught/1');
+    expect(app.failures.map(({ outcome }) => outcome)).toEqual(['contained', 'handled']);
+  });
+}
+
+for (const [name, stack] of Object.entries(STACKS)) {
+  describe.each(FORMATS)(`${name} as %s`, (format) => behavesAsAFramework(() => serveWith(format, ...stack)));
+}
+
+describe.skipIf(lacksExtras())('from the extras', () => {
+  describe('Nest on Fastify', () => behavesAsAFramework(() => serve(path.join(extras, 'nest-fastify.js'))));
+
+  const isTooOld = execFileSync(node, ['--version'], { encoding: 'utf8' }).startsWith('v20.');
+  if (isTooOld) console.warn('Skipping the tests of Hono 5, which needs Node 22.');
+  describe.skipIf(isTooOld)('Hono 5', () => behavesAsAFramework(() => serve(path.join(extras, 'hono.js'))));
+});
+
+describe.each(['Express 4', 'Express 5'])('%s', (name) => {
+  test('the route is put together from the mounts that the request went through', async () => {
+    const app = await serveWith('cjs', ...STACKS[name]);
+    const routes = {
+      '/shops/1/aisles/2': '/shops/:shop/aisles/:aisle',
+      '/shops/1/aisles/2/loaded/3': '/shops/:shop/aisles/:aisle/loaded/:loaded',
+      '/shops/1/aisles/2/after': '/shops/:shop/aisles/:aisle/after',
+      '/shops/1/outside': '/shops/:shop/outside',
+      '/RIGHT/1/two/2?x=/one/1': '/right/:r/two/:b',
+      '/left/1/one/2': '/left/:l/one/:a',
+      '/left/1/pattern/55': '/left/:l/^\\/pattern\\/\\d+$/',
+      '/mounted/5/anything': '/mounted/:id',
+    };
+    for (const [url, route] of Object.entries(routes)) expect((await failing(app, url)).line.boundary_name).toBe(route);
+    expect((await app.get('/introspect')).body).toBe('[2]');
+  });
+
+  test('the default page, and an error handler that breaks on a 404, are recorded', async () => {
+    const app = await serveWith('cjs', ...STACKS[name]);
+    const page = await failing(app, '/default-page');
+    expect([page.body, summary(page.line)]).toEqual([expect.stringContaining('<pre>'), handled('/default-page')]);
+    expect((await failing(app, '/broken-handler')).line.err.message).toBe('the shelf is empty');
+  });
+
+  test('in mode observe, an error that is marked fatal and caught ends nothing', async () => {
+    const app = await serveWith('cjs', ...STACKS[name], { env: { FIREBREAK_MODE: 'observe' } });
+    expect((await failing(app, '/marked')).line.outcome).toBe('handled');
+    expect((await app.get('/ok')).body).toBe('ok');
+  });
+});
+
+test("Koa's default page is recorded, and a client that leaves a stream is no error", async () => {
+  const app = await serveWith('cjs', ...STACKS.Koa);
+  expect(summary((await failing(app, '/default-page')).line)).toEqual(handled('/default-page'));
+  const leaving = new AbortController();
+  await fetch(`http://127.0.0.1:${app.port}/endless`, { signal: leaving.signal });
+  leaving.abort();
+  expect((await app.log((line) => line.boundary_name === '/endless')).outcome).toBe('client_gone');
+});
+
+test("Hono is found when its adapter leaves the globals alone, and a sub-app's own page stays", async () => {
+  const app = await serveWith('esm', ...STACKS['Hono 4'], { env: { KEEP_GLOBALS: '1' } });
+  const { body, line } = await failing(app, '/shops/1/aisles/2/caught');
+  expect([body, summary(line)]).toEqual(['aisle page', handled('/shops/:shop/aisles/:aisle/caught')]);
+});
