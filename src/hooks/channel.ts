@@ -46,7 +46,9 @@ export class Channel implements Binding {
     if (!opener) return this.#scope;
     // An error that nothing listens for reaches nobody's callback: it is the opener who left it unhandled.
     if (event === 'error' && emitter.listenerCount(event) === 0) return opener;
-    if (this.#isPoolable && !opener.isOpen) return SHARED;
-    return this.#scope;
+    if (opener.isOpen) return this.#scope;
+    // A request whose client has left is still at work until the app answers it.
+    const isAtWork = opener.client?.isGone === true && opener.client.progress === 'silent';
+    return this.#scope?.isCertain && (isAtWork || !this.#isPoolable) ? this.#scope : SHARED;
   }
 }
