@@ -4,6 +4,7 @@ import { startAdmin } from './admin/admin.js';
 import { openBoundaries } from './boundary/boundary.js';
 import { events } from './boundary/events.js';
 import { onInternalError } from './boundary/topic.js';
+import { unpackPm2Environment } from './cluster/pm2.js';
 import { abortsOnUncaught, overflowWarning } from './config/node-runtime.js';
 import { applyEnvironment, applyOptions } from './config/settings.js';
 import { takeChargeOfProcess } from './containment/dispatch.js';
@@ -47,6 +48,7 @@ function warn(message: string | undefined): void {
 
 /** Reads the environment. A wrong value throws a TypeError. */
 const startSettings = step(() => {
+  unpackPm2Environment();
   const warnings = applyEnvironment(process.env);
   startLogs();
   onInternalError((error) => {

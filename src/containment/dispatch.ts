@@ -159,7 +159,8 @@ export function dispatch(escaped: Escape): boolean {
   const opener = boundaryOf(escaped.scope);
   if (reach === 'boundaries' && !opener) return false;
   if (isEcho(escaped)) {
-    if (escaped.keeper !== 'nobody' && settings.appHandlers === 'all') escaped.tell('everyone');
+    const isComponents = opener?.isOpen && !opener.client;
+    if (escaped.keeper !== 'nobody' && settings.appHandlers === 'all' && !isComponents) escaped.tell('everyone');
     return true;
   }
   const suspects = suspectsOf(escaped.scope);

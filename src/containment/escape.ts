@@ -21,6 +21,8 @@ export interface Escape {
   readonly isStartup?: boolean;
   /** Tells the process's listeners, as Node would. Those that exit when they are alone find that they are not. */
   tell(audience: 'everyone' | 'libraries'): void;
+  /** A rejection listener has thrown the same value again, so it is about to come back as an exception. */
+  isRethrown?(): boolean;
   /** Tells the monitors. If there are listeners that exit when they are alone, returns the call that lets them. */
   tellOfExit?(): (() => void) | undefined;
 }

@@ -2,6 +2,7 @@ import type { Boundary } from '../boundary/boundary.js';
 import { events } from '../boundary/events.js';
 import type { Failure } from '../boundary/failure.js';
 import { settings } from '../config/settings.js';
+import { withLongFlush } from '../shutdown/exit.js';
 import type { Escape } from './escape.js';
 import { waitOut } from './pending.js';
 
@@ -36,8 +37,9 @@ export function spare(escaped: Escape, failure: Failure): void {
     events.notice.publish({ level: 'warn', message: HANDLER_NOTICE, once: 'app handler' });
   }
   withApp = failure;
-  escaped.tell('everyone');
+  withLongFlush(() => escaped.tell('everyone'));
   withApp = undefined;
+  if (escaped.isRethrown?.()) return;
 
   // A rejection is often a side task of a request that will succeed, and a domain's handler sends its own answer.
   const failsNow = escaped.origin === 'exception' && escaped.keeper === 'app' && canFail(owner);

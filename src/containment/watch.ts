@@ -6,13 +6,11 @@ import { settings } from '../config/settings.js';
 import type { Budget } from '../config/values.js';
 import { type BudgetUse, FailureBudget } from '../policy/budget.js';
 import { FATAL_STALLS, StallWatch } from '../policy/stalls.js';
+import { Abandoned } from './abandoned.js';
 import { escalate } from './escalate.js';
 
-/** Requests that are still watched after their clients have left. The oldest are the ones that matter. */
-const MAX_ABANDONED = 1000;
-
 const stalls = new StallWatch<Boundary>();
-const abandoned = new Set<Boundary>();
+let abandoned = new Abandoned();
 let inspections: NodeJS.Timeout | undefined;
 let stalledNow = 0;
 let budget: { readonly limit: Budget; readonly counts: FailureBudget } | undefined;
@@ -27,7 +25,7 @@ function currentBudget(): FailureBudget | undefined {
 function stopInspecting(): void {
   clearInterval(inspections);
   inspections = undefined;
-  abandoned.clear();
+  abandoned = new Abandoned();
   stalledNow = 0;
 }
 
@@ -38,8 +36,9 @@ function inspect(): void {
     stopInspecting();
     return;
   }
-  for (const request of abandoned) if (!request.client?.awaitsApp) abandoned.delete(request);
-  const waiting = [...openBoundaries, ...abandoned].filter(({ client }) => client?.awaitsApp && !client.isLongPoll);
+  const waiting = [...openBoundaries, ...abandoned.stillWaiting()].filter(
+    ({ client }) => client?.awaitsApp && !client.isLongPoll,
+  );
   const { stalled, fresh } = stalls.inspect(waiting, stallTimeout, nowMs);
   stalledNow = stalled;
   for (const request of fresh) events.stall.publish(request);
@@ -88,7 +87,8 @@ export function startWatch(): void {
   events.ended.subscribe((boundary) => {
     if (!boundary.client) return;
     currentBudget()?.count('ended', boundary.endedAtMs ?? 0);
-    if (inspections && abandoned.size < MAX_ABANDONED && boundary.client.awaitsApp) abandoned.add(boundary);
+    if (inspections) abandoned.noteEnd(boundary);
   });
+  events.failure.subscribe(({ owner }) => owner?.client && abandoned.forget(owner));
   events.drain.subscribe(stopInspecting);
 }

@@ -35,7 +35,7 @@ class Connection extends Exchange {
   /** After an upgrade the app writes the status line itself. */
   watchHandshake(): void {
     const note = (chunk: unknown): void => {
-      for (const method of ['write', 'end']) Reflect.deleteProperty(this.socket, method);
+      if (this.#hasWritten) return;
       const start = typeof chunk === 'string' || Buffer.isBuffer(chunk) ? String(chunk.slice(0, 16)) : '';
       this.status = Number(/^HTTP\/1\.\d (\d{3})/.exec(start)?.[1]) || undefined;
       this.#hasWritten = true;

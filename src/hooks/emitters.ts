@@ -8,7 +8,7 @@ import { type Method, patchEmit } from './patch.js';
 export interface Binding {
   scopeFor(event: unknown, emitter: EventEmitter): Scope;
   /** Whose errors the emitter reports: those of a boundary's own client, or those of something that the app called. */
-  readonly side: Boundary | 'upstream';
+  readonly side: Boundary | 'upstream' | undefined;
   before?(event: unknown, emitter: EventEmitter, firstArgument: unknown): void;
   after?(event: unknown, emitter: EventEmitter): void;
 }
@@ -34,7 +34,7 @@ function emitBound(self: Bound, emit: Method<Bound>, args: unknown[]): unknown {
   const binding = self[BINDING];
   if (binding === undefined) return emit.apply(self, args);
   const event = args[0];
-  if (event === 'error') noteSource(args[1], binding.side);
+  if (event === 'error' && binding.side) noteSource(args[1], binding.side);
   binding.before?.(event, self, args[1]);
   try {
     if (event !== 'error' && self.listenerCount(event as string) === 0) return emit.apply(self, args);

@@ -1,13 +1,26 @@
+import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Boundary } from '../boundary/boundary.js';
-import { outside } from '../boundary/scope.js';
+import { currentScope, outside } from '../boundary/scope.js';
+import { type Binding, bindEvents, bindingOf } from './emitters.js';
 
 /** A client may be sending its next request just as we close. In this time it arrives, and is told to close. */
 const LINGER_MS = 250;
 
 /** The HTTP/1 connections, each with its pipelined requests that wait for their turn. */
 const connections = new Map<Socket, Map<Boundary, () => void> | undefined>();
+
+type HttpSocket = Socket & { _httpMessage?: EventEmitter | null };
+
+/** Requests listen on their socket to hear that the client has left, so those events are the current request's. */
+const currentRequest: Binding = {
+  side: undefined,
+  scopeFor(event, socket: HttpSocket) {
+    const response = event === 'close' || event === 'end' ? socket._httpMessage : undefined;
+    return (response && bindingOf(response)?.scopeFor(event, response)) ?? currentScope();
+  },
+};
 
 function forget(this: Socket): void {
   const queued = connections.get(this);
@@ -18,6 +31,7 @@ function forget(this: Socket): void {
 export function addConnection(socket: Socket): void {
   if (connections.has(socket)) return;
   connections.set(socket, undefined);
+  bindEvents(socket, currentRequest);
   socket.on('close', forget);
 }
 
@@ -38,7 +52,7 @@ export function onConnectionClose(socket: Socket, request: Boundary, close: () =
 }
 
 // Node's `closeIdleConnections` misses those that were never used, and cuts off answers that are ended but not yet sent.
-function closeIfIdle(socket: Socket & { _httpMessage?: unknown }): void {
+function closeIfIdle(socket: HttpSocket): void {
   if (connections.has(socket) && !socket._httpMessage) socket.destroySoon();
 }
 

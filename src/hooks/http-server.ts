@@ -37,7 +37,8 @@ class Http1Exchange extends Exchange {
   readonly #response: Response;
   #arrivedAtMs: number;
   #status: number | undefined;
-  isGone = false;
+  /** What the app had prepared when the client left. */
+  #draftWhenGone: string | undefined;
 
   constructor(request: IncomingMessage, response: Response, head: RequestHead) {
     super('http', request.socket, head);
@@ -55,7 +56,13 @@ class Http1Exchange extends Exchange {
     return this.#response._headerSent ? this.#status : undefined;
   }
 
+  get isGone(): boolean {
+    return this.#draftWhenGone !== undefined;
+  }
+
   get awaitsApp(): boolean {
+    // Koa and others write nothing to a client that has left, but they still set a status or a header.
+    if (this.isGone && this.#draftWhenGone !== this.#draft()) return false;
     const request = this.#request;
     // A body that the app does not read stops arriving once the buffer is full.
     const hasArrived = request.complete || request.readableLength >= request.readableHighWaterMark;
@@ -140,10 +147,14 @@ class Http1Exchange extends Exchange {
     plain.destroy.call(response);
   }
 
+  #draft(): string {
+    return `${this.#response.statusCode} ${this.#response.getHeaderNames().length}`;
+  }
+
   #noteIfGone(): void {
     const response = this.#response;
-    if (this.socket.destroyed && !this.isTakenOver && !response.writableFinished && !response.errored)
-      this.isGone = true;
+    if (!this.socket.destroyed || this.isTakenOver || response.writableFinished || response.errored) return;
+    this.#draftWhenGone ??= this.#draft();
   }
 }
 

@@ -95,6 +95,11 @@ function onUncaught(error: unknown, isFromPromise: boolean, scope: Scope): boole
   return safelyDispatch({ ...found, ...listeners, origin, isStartup: isOfListen || isOfEntry });
 }
 
+/** A `domain` needs throws to unwind, so it gets them. */
+function onCaught(thrown: unknown, scope: Scope): boolean {
+  return !process.hasUncaughtExceptionCaptureCallback() && onUncaught(thrown, false, scope);
+}
+
 function settleUndecided(): void {
   const rejection = undecided;
   undecided = undefined;
@@ -119,20 +124,20 @@ function onRejection(value: unknown, promise: unknown, emit: () => unknown): unk
     return emit();
   }
   const keeper: Keeper = app.length > 0 ? 'app' : 'library';
-  let rethrow: (() => never) | undefined;
+  const thrown: unknown[] = [];
   const tell: Escape['tell'] = (audience) => {
     try {
       if (audience === 'everyone' || app.length === 0) emit();
       else for (const listener of libraries) listener.call(process, value, promise);
-    } catch (thrown) {
-      rethrow = () => {
-        throw thrown;
-      };
+    } catch (error) {
+      thrown.push(error);
     }
   };
-  if (!safelyDispatch({ ...rejection, origin: 'rejection', keeper, tell })) return emit();
-  // Many listeners rethrow, to turn the rejection into an uncaught exception.
-  return rethrow ? rethrow() : true;
+  const isRethrown = (): boolean => thrown.includes(value);
+  if (!safelyDispatch({ ...rejection, origin: 'rejection', keeper, tell, isRethrown })) return emit();
+  // Many listeners throw, to turn the rejection into an uncaught exception. It is still the same request's.
+  if (thrown.length > 0 && !onCaught(thrown[0], rejection.scope)) throw thrown[0];
+  return true;
 }
 
 /** Lets Node tidy its async stack after an exception, without telling anybody of it a second time. */
@@ -169,7 +174,7 @@ export function hookProcessErrors(): void {
   });
 }
 
-/** Has throws caught where boundaries are entered. A `domain` needs them to unwind, so it gets them. */
+/** Has throws caught where boundaries are entered. */
 export function catchAtBoundaries(): void {
-  catchWith((thrown, scope) => !process.hasUncaughtExceptionCaptureCallback() && onUncaught(thrown, false, scope));
+  catchWith(onCaught);
 }

@@ -27,7 +27,7 @@ export function hookProcessExit(): void {
     try {
       return emit.apply(self, args);
     } finally {
-      finishRecording(true);
+      finishRecording();
     }
   });
 

@@ -4,10 +4,12 @@ import { outside } from '../boundary/scope.js';
 
 /** How long the sinks may hold up an exit. The whole delay of a script's natural end stays under one second. */
 const FLUSH_MS = 850;
-const FLUSH_WHEN_ENDED_MS = 2000;
+/** The same in a shutdown, or when a failure is the reason for the exit. */
+const LONG_FLUSH_MS = 2000;
 
 let failed = false;
 let deadlineMs: number | undefined;
+let isAtFailure = false;
 let isOver = false;
 
 // Taken now: test runners replace `process.exit` with one that throws.
@@ -27,15 +29,25 @@ export function exitBy(timeMs: number): void {
   deadlineMs = Math.min(timeMs, deadlineMs ?? Infinity);
 }
 
+/** Runs the app's listeners for a failure. If they exit, that failure is worth a longer wait. */
+export function withLongFlush(tell: () => void): void {
+  isAtFailure = true;
+  try {
+    tell();
+  } finally {
+    isAtFailure = false;
+  }
+}
+
 export function isExiting(): boolean {
   return isOver;
 }
 
 /** Lets every sink finish, synchronously and once. Every way out of the process calls it. */
-export function finishRecording(isNatural = false): void {
+export function finishRecording(): void {
   if (isOver) return;
   isOver = true;
-  const allowedMs = isNatural ? FLUSH_MS : FLUSH_WHEN_ENDED_MS;
+  const allowedMs = failed || isAtFailure || deadlineMs !== undefined ? LONG_FLUSH_MS : FLUSH_MS;
   const untilMs = Math.min(performance.now() + allowedMs, deadlineMs ?? Infinity);
   outside(() => {
     events.exit.publish({ untilMs });

@@ -119,6 +119,7 @@ const routes = {
       while (true) yield await sleep(2, 'chunk');
     }, res);
   },
+  'socket-close': (req) => console.log(req.socket.on('close', boom) && 'watching'),
   'with-headers': (_req, res) => {
     res.setHeader('access-control-allow-origin', 'https://shop.example');
     res.setHeader('x-frame-options', 'DENY');

@@ -63,6 +63,8 @@ function main() {
     .createInterface({ input: process.stdin })
     .on('line', (order) => orders[order]());
 
+  const whenLeft = (res, then) =>
+    console.log(res.on('close', () => setImmediate(then, console.log('left'))) && 'waits');
   const routes = {
     ok: (res) => res.end('ok'),
     park,
@@ -84,8 +86,14 @@ function main() {
     'lazy-interval': (res) => res.end(String(setInterval(boom, 50))),
     locked: (res) => locked((release) => res.end('ok', release), console.log('wants the lock')),
     'leak-lock': () => locked(() => setImmediate(boom)),
+    'fails-when-left': (res) => whenLeft(res, boom),
+    'drafts-when-left': (res) => whenLeft(res, () => res.setHeader('content-type', 'text/plain')),
+    poll: (res, query) => (query ? res.end('news') : whenLeft(res, () => {})),
     throw: boom,
   };
-  const server = http.createServer((req, res) => routes[req.url.slice(1)](res));
+  const server = http.createServer((req, res) => {
+    const [name, query] = req.url.slice(1).split('?');
+    routes[name](res, query);
+  });
   server.listen(0, '127.0.0.1', () => console.log(`port ${server.address().port}`));
 }

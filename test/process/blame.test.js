@@ -135,6 +135,25 @@ describe('the watch', () => {
     expect((await app.ended).code).toBe(1);
   });
 
+  test.each(['/fails-when-left', '/drafts-when-left', '/poll'])(
+    'does not count %s, which the app gave up with its client',
+    async (url) => {
+      const app = await start({ FIREBREAK_STALL_TIMEOUT: '1500' });
+      await app.get('/throw');
+      for (let count = 1; count <= 3; count++) {
+        const { socket } = await rawConnection(app.port);
+        socket.write(`GET ${url} HTTP/1.1\r\nhost: a\r\n\r\n`);
+        await until(() => app.stdout.split('waits').length > count);
+        socket.destroy();
+        await until(() => app.stdout.split('left').length > count);
+      }
+      await app.get('/poll?now');
+      // A later request that stalls shows that the watch has had its time.
+      app.get('/park');
+      expect(await until(() => app.metric('firebreak_stalls_total'))).toBe(1);
+    },
+  );
+
   test('does nothing to two stalled requests', async () => {
     const app = await start(env);
     await app.get('/throw');

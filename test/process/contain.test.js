@@ -204,6 +204,15 @@ describe('a client that goes away', () => {
     expect((await app.get('/ok')).status).toBe(200);
   });
 
+  test("and a throw in a listener on its socket is that request's", async () => {
+    const app = await serveFaults();
+    const { socket } = await rawConnection(app.port);
+    socket.write('GET /socket-close HTTP/1.1\r\nhost: a\r\n\r\n');
+    await app.prints(/watching/);
+    socket.destroy();
+    expect(await app.log()).toMatchObject({ outcome: 'contained', url: '/socket-close' });
+  });
+
   test('over HTTP/2 is one too', async () => {
     const app = await serve(
       script(`const server = require('node:http2').createServer().on('stream', (stream) => stream.write('half'));

@@ -133,6 +133,12 @@ describe("the app's own listeners", () => {
     expect(app.failures).toHaveLength(2);
   });
 
+  test('that rethrow a rejection cost its request, and it is recorded once', async () => {
+    const app = await withListener(`process.on('unhandledRejection', (reason) => { throw reason; });`);
+    expect([(await app.get('/awaited')).status, (await app.get('/ok')).status]).toEqual([500, 200]);
+    expect(await app.metric('firebreak_errors_total')).toBe(1);
+  });
+
   test('for a signal decide alone, and only readiness changes', async () => {
     const app = await withListener(
       `process.on('SIGTERM', () => console.log('listeners', process.listenerCount('SIGTERM')));`,

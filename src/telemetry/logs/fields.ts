@@ -9,10 +9,8 @@ function asLogged(type: string, fields: object): object {
 }
 
 /** Only the outermost error has a stack, because that one includes the others. */
-export function errorFields(
-  { type, message, code, stack, fields, cause, errors }: ErrorDetail,
-  isNested = false,
-): object {
+export function errorFields(detail: ErrorDetail, isNested = false): object {
+  const { type, message, code, stack, fields, cause, errors } = detail;
   const known = {
     type,
     message,
@@ -20,6 +18,8 @@ export function errorFields(
     stack: isNested ? undefined : stack,
     cause: cause && errorFields(cause, true),
     errors: errors?.map((member) => errorFields(member, true)),
+    omitted_causes: detail.omittedCauses,
+    omitted_errors: detail.omittedErrors,
   };
   const own = Object.entries(fields ?? {}).map(([key, value]) => [
     Reflect.get(known, key) === undefined ? key : `_${key}`,
