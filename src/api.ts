@@ -1,63 +1,122 @@
 import type { Registry } from 'prom-client';
 import { applyConfiguration, startAgent, startBoundaries, startRecording, startShutdown } from './agent.js';
-import { events } from './boundary/events.js';
 import { bindToScope, currentBoundary } from './boundary/scope.js';
 import type { Options } from './config/options.js';
-import { type GuardOptions, run, type Work } from './recovery/guard.js';
+import type { Work, WorkerContext } from './recovery/context.js';
+import { type GroupOptions, type GroupResults, runGroup } from './recovery/group.js';
+import { startGuard } from './recovery/guard.js';
+import type { GuardOptions } from './recovery/guard-options.js';
+import { reportHandled } from './recovery/notes.js';
+import { checkFunction, checkName, wrongArgument } from './recovery/option-reader.js';
+import { type Supervised, startSupervisor } from './recovery/supervisor.js';
+import { startTask, type Task, type TaskOptions } from './recovery/task.js';
+import type { SuperviseOptions } from './recovery/worker-options.js';
 import { joinShutdown } from './shutdown/participants.js';
 import { shutDown } from './shutdown/sequence.js';
-import { metricsRegistry as registry } from './telemetry/metrics/metrics.js';
+import { metricsRegistry as ownRegistry } from './telemetry/metrics/metrics.js';
 
+export type { RequestHead } from './boundary/client.js';
+export type { Origin, Outcome } from './boundary/failure.js';
+export type { AnswerContext, CustomAnswer, Duration, FailureContext, Logger, Options } from './config/options.js';
 export { abortRequest, fatal } from './errors/marks.js';
+export { as, is } from './errors/match.js';
+export { type RecoveredCode, RecoveredError } from './errors/recovered.js';
+export { isTransient } from './errors/transient.js';
+export { wrap } from './errors/wrap.js';
+export { type Attempted, attempt, must } from './recovery/attempt.js';
+export type { Context, Work, WorkerContext } from './recovery/context.js';
+export { CircuitOpenError, TimeoutError } from './recovery/errors.js';
+export type { GroupOptions } from './recovery/group.js';
+export type { BreakerOptions, GuardOptions, RetryOptions, Strategy } from './recovery/guard-options.js';
+export { annotate } from './recovery/notes.js';
+export type { Supervised } from './recovery/supervisor.js';
+export type { Task, TaskOptions } from './recovery/task.js';
+export type { WorkerStatus } from './recovery/worker.js';
+export type { SuperviseOptions } from './recovery/worker-options.js';
 
+// Importing this file starts nothing. Each function starts the part of the agent that it needs.
+
+/** Sets options, which win over the environment. A wrong one throws a TypeError, and changes nothing. */
 export function configure(options: Options): void {
   applyConfiguration(options);
 }
 
+/** Starts the whole agent, as `--import firebreak` does. If it runs already, only the options are applied. */
 export function start(options: Options = {}): void {
   applyConfiguration(options);
   startAgent();
 }
 
+/** Runs `work` so that whatever fails inside it, in a timer or a callback too, becomes a rejection or the fallback. */
+export function guard<T, Fallback = never>(
+  name: string,
+  work: Work<T>,
+  options?: GuardOptions<Fallback>,
+): Promise<T | NoInfer<Fallback>> {
+  startBoundaries();
+  return startGuard(name, work, options);
+}
+
+/** Runs many functions, each as a guard, and gives their results in order. */
+export function group<const Members extends readonly Work<unknown>[]>(
+  name: string,
+  members: Members,
+  options?: GroupOptions,
+): Promise<GroupResults<Members>>;
+export function group<T>(name: string, members: Iterable<Work<T>>, options?: GroupOptions): Promise<T[]>;
+export function group<T>(name: string, members: Iterable<Work<T>>, options?: GroupOptions): Promise<T[]> {
+  startBoundaries();
+  return runGroup(name, members, options);
+}
+
+/** Starts background work, whose failure reaches neither the process nor the request. A shutdown waits for it. */
+export function go(name: string, work: Work<unknown>, options?: TaskOptions): Task {
+  startShutdown();
+  return startTask(name, work, options);
+}
+
+/** Keeps a long-running worker going: when it fails, it is cleaned up and started again. */
+export function supervise(name: string, work: Work<unknown, WorkerContext>, options?: SuperviseOptions): Supervised {
+  startShutdown();
+  return startSupervisor(name, work, options);
+}
+
+/** Ties `callback` to the current boundary, whoever calls it. What it throws goes there, and it then returns nothing. */
+export function bind<Args extends unknown[], T>(callback: (...args: Args) => T): (...args: Args) => T | undefined {
+  checkFunction(callback, 'The callback given to bind()');
+  return bindToScope(callback);
+}
+
+/** Records an error that the app has dealt with. */
 export function report(error: unknown, metadata?: Record<string, unknown>): void {
   startRecording();
-  events.failure.publish({ value: error, origin: 'report', owner: currentBoundary(), outcome: 'handled', metadata });
+  reportHandled(error, metadata);
 }
 
-export function annotate(metadata: Record<string, unknown>): void {
-  const boundary = currentBoundary();
-  if (boundary) boundary.metadata = { ...boundary.metadata, ...metadata };
-}
-
+/** The id of the request or connection that the running code works for. */
 export function requestId(): string | undefined {
   return currentBoundary()?.requestId;
 }
 
-export function bind<Args extends unknown[], T>(callback: (...args: Args) => T): (...args: Args) => T | undefined {
-  return bindToScope(callback);
-}
-
+/** Runs `hook` late in a shutdown, last first. Returns the function that takes it off again. */
 export function onShutdown(name: string, hook: (signal: AbortSignal) => unknown): () => void {
+  checkName(name, 'The name given to onShutdown()');
+  checkFunction(hook, 'The hook given to onShutdown()');
   startShutdown();
-  return joinShutdown({ name: `The shutdown hook "${name}"`, stage: 'hooks', finish: hook });
+  return joinShutdown({ name: `The shutdown hook "${name}"`, stage: 'hooks', finish: (signal) => hook(signal) });
 }
 
+/** Starts the graceful shutdown and returns. The process then exits with `exitCode`, or with `process.exitCode`. */
 export function shutdown(exitCode?: number): void {
+  if (exitCode !== undefined && !(Number.isInteger(exitCode) && exitCode >= 0 && exitCode <= 255)) {
+    throw wrongArgument('The exit code given to shutdown()', 'a whole number from 0 to 255', exitCode);
+  }
   startShutdown();
   shutDown({ kind: 'request', exitCode });
 }
 
+/** The prom-client registry of firebreak's metrics, for an app that serves them itself. */
 export function metricsRegistry(): Registry {
   startRecording();
-  return registry();
-}
-
-export function guard<T, F = never>(name: string, work: Work<T>, options: GuardOptions<F> = {}): Promise<T | F> {
-  startBoundaries();
-  return run('guard', name, work, options);
-}
-
-export function go(name: string, work: Work<unknown>, options: Omit<GuardOptions<never>, 'fallback'> = {}): void {
-  startShutdown();
-  run('task', name, work, options).catch(() => {});
+  return ownRegistry();
 }

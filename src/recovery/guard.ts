@@ -1,41 +1,126 @@
-import { Boundary } from '../boundary/boundary.js';
-import { events } from '../boundary/events.js';
-import type { Failure } from '../boundary/failure.js';
-import { currentBoundary, runIn } from '../boundary/scope.js';
-import { escalate } from '../containment/escalate.js';
-import { fatalSignOf } from '../containment/signs.js';
+import { events, type Recovery } from '../boundary/events.js';
+import { currentBoundary } from '../boundary/scope.js';
+import { isAbortRequest } from '../errors/marks.js';
+import { passOn } from '../errors/passed-on.js';
+import { circuitOf } from './breakers.js';
+import { clock } from './clock.js';
+import { backoff, type Health, loadCockatiel } from './cockatiel.js';
+import { RunContext, type Work } from './context.js';
+import { CircuitOpenError } from './errors.js';
+import { fallBack } from './fallback.js';
+import { DEFAULT_RETRY, type GuardOptions, type GuardPlan, guardPlan, guardTable, PLAIN } from './guard-options.js';
+import { checkFunction, checkName, readOptions } from './option-reader.js';
+import { escalateOnce, record } from './record.js';
+import { Run } from './run.js';
+import { type Setback, setbackOf, tellOfError } from './setback.js';
+import { chooseStrategy, holds } from './strategy.js';
 
-export type Work<T> = (context: { readonly signal: AbortSignal }) => T | PromiseLike<T>;
-
-export interface GuardOptions<F> {
-  readonly metadata?: Record<string, unknown>;
-  readonly fallback?: (error: unknown) => F;
+/** What a call keeps from its first failure on. */
+interface Trouble {
+  readonly sinceMs: number;
+  nextDelayMs?: () => number;
 }
 
-export function run<T, F>(kind: 'guard' | 'task', name: string, work: Work<T>, options: GuardOptions<F>) {
-  const { metadata, fallback } = options;
-  const controller = new AbortController();
-  const result = new Promise<T>((resolve, reject) => {
-    const fail = (failure: Failure): void => {
-      if (!boundary.isOpen) return;
-      const sign = fatalSignOf(failure.value);
-      boundary.result = fallback ? 'degraded' : 'failed';
-      if (fallback && boundary.request?.result === 'ok') boundary.request.result = 'degraded';
-      if (sign) escalate(failure, sign);
-      else events.failure.publish({ ...failure, outcome: fallback ? 'recovered' : 'contained' });
-      boundary.end();
-      controller.abort(failure.value);
-      reject(failure.value);
-    };
-    const control = { fail, drain() {}, abort: () => controller.abort() };
-    const boundary = new Boundary({ kind, name, control, metadata, parent: currentBoundary() }).start();
-    runIn(boundary, async () => work({ signal: controller.signal })).then(
-      (value) => {
-        boundary.end();
-        resolve(value);
-      },
-      (value: unknown) => fail({ value, origin: 'returned', owner: boundary }),
-    );
-  });
-  return result.catch(fallback);
+function publishRecovery(name: string, strategy: Recovery['strategy'], result: Recovery['result'], trouble: Trouble) {
+  events.recovery.publish({ name, strategy, result, durationMs: clock.nowMs() - trouble.sinceMs });
+}
+
+function refusal(name: string): Work<never> {
+  return () => {
+    throw new CircuitOpenError(`"${name}" was not called, because its breaker is open`);
+  };
+}
+
+function healthAfter({ error, failure, isClientGone }: Setback, { breaker }: GuardPlan): Health {
+  if (isClientGone || isAbortRequest(failure.value)) return 'unknown';
+  // An error that does not count, such as a 404, is still an answer.
+  return !breaker?.when || holds('breaker.when', breaker.when, error) ? 'ill' : 'well';
+}
+
+async function recover(run: Run, setback: Setback, plan: GuardPlan, trouble: Trouble): Promise<unknown> {
+  let result: Recovery['result'] = 'failed';
+  try {
+    const value = await fallBack(run, setback, plan.fallback);
+    result = 'ok';
+    return value;
+  } finally {
+    publishRecovery(run.boundary.name, 'fallback', result, trouble);
+  }
+}
+
+async function giveUp(run: Run, setback: Setback, plan: GuardPlan, escalates: boolean): Promise<never> {
+  const { failure, error, rejection, fatalReason, isClientGone } = setback;
+  if (escalates) escalateOnce(failure, fatalReason ?? 'escalated', rejection);
+  else record(failure, isClientGone ? 'client_gone' : 'contained');
+  await run.cleanUp();
+  await tellOfError(run, plan.onError, error);
+  if (run.boundary.kind === 'guard') passOn(rejection, run.boundary.parent);
+  throw rejection;
+}
+
+async function backOff(run: Run, setback: Setback, plan: GuardPlan, trouble: Trouble): Promise<void> {
+  const { delayMs, maxDelayMs } = plan.retry ?? DEFAULT_RETRY;
+  record(setback.failure, 'recovered');
+  await run.cleanUp();
+  trouble.nextDelayMs ??= backoff(delayMs, maxDelayMs);
+  await run.pause(trouble.nextDelayMs());
+  if (run.cancellation) throw run.cancellation.reason;
+}
+
+/** Runs the work, one attempt after another, until it has succeeded or a strategy ends the call. */
+export async function runGuarded<T>(kind: 'guard' | 'task', name: string, work: Work<T>, plan: GuardPlan): Promise<T> {
+  const parent = currentBoundary();
+  // Loaded now, because by the time of a failure the process may have run out of file descriptors.
+  if (plan.retry) loadCockatiel();
+  let trouble: Trouble | undefined;
+  for (let attempt = 1; ; attempt++) {
+    if (plan.signal?.aborted) throw plan.signal.reason;
+    const circuit = plan.breaker && circuitOf(name, plan.breaker);
+    const tell = circuit?.admit();
+    const isRefused = circuit !== undefined && !tell;
+    const run = new Run(kind, name, parent, plan);
+    try {
+      const ending = await run.start(isRefused ? refusal(name) : work, new RunContext(run, attempt));
+      if (ending.kind !== 'failed') {
+        if (tell) await tell(ending.kind === 'returned' ? 'well' : 'unknown');
+        const cleaning = run.cleanUp();
+        if (cleaning) await cleaning;
+        if (ending.kind === 'cancelled') throw ending.reason;
+        if (trouble) publishRecovery(name, 'retry', 'ok', trouble);
+        return ending.value;
+      }
+
+      trouble ??= { sinceMs: clock.nowMs() };
+      const setback = setbackOf(ending.failure, run.boundary);
+      if (tell) await tell(healthAfter(setback, plan));
+      if (isAbortRequest(setback.rejection)) {
+        run.boundary.result = 'ok';
+        await run.cleanUp();
+        throw setback.rejection;
+      }
+      const mayRetry = !isRefused && !circuit?.isOpen && !setback.isClientGone;
+      const strategy = setback.fatalReason ? 'escalate' : chooseStrategy(plan, setback.error, attempt, mayRetry);
+      if (strategy === 'retry') {
+        await backOff(run, setback, plan, trouble);
+        continue;
+      }
+      if (attempt > 1) publishRecovery(name, 'retry', 'failed', trouble);
+      if (strategy === 'fallback') return (await recover(run, setback, plan, trouble)) as T;
+      return await giveUp(run, setback, plan, strategy === 'escalate');
+    } finally {
+      run.end();
+    }
+  }
+}
+
+/** A wrong argument is a rejection, as it is for Node's own functions that return a promise. */
+export function startGuard<T, F>(name: string, work: Work<T>, options: GuardOptions<F> | undefined): Promise<T | F> {
+  try {
+    checkName(name, 'The name given to guard()');
+    checkFunction(work, 'The work given to guard()');
+    const plan = options === undefined ? PLAIN : guardPlan(readOptions(guardTable, options, 'guard'));
+    return runGuarded('guard', name, work, plan);
+  } catch (error) {
+    return Promise.reject(error);
+  }
 }

@@ -1,0 +1,44 @@
+import type { Cleanup } from './cleanups.js';
+import { checkFunction } from './option-reader.js';
+import type { Run } from './run.js';
+
+/** What the work of every guard, task and worker is given. */
+export interface Context {
+  /** Aborted when the work has failed, has timed out or is no longer wanted. A success leaves it alone. */
+  readonly signal: AbortSignal;
+  /** Runs `cleanup` on every way out of this attempt, last first. */
+  readonly defer: (cleanup: Cleanup) => void;
+  /** 1 at first, and one more with each retry or restart. */
+  readonly attempt: number;
+}
+
+export interface WorkerContext extends Context {
+  /** The worker's place in its pool, from 0. */
+  readonly id: number;
+}
+
+export type Work<T, Given = Context> = (context: Given) => T | PromiseLike<T>;
+
+type Resources = Pick<Run, 'signal' | 'defer'>;
+
+/** Its getters make only what the work asks for. */
+export class RunContext implements Context {
+  readonly attempt: number;
+  readonly #run: Resources;
+
+  constructor(run: Resources, attempt: number) {
+    this.#run = run;
+    this.attempt = attempt;
+  }
+
+  get signal(): AbortSignal {
+    return this.#run.signal;
+  }
+
+  get defer(): Context['defer'] {
+    return (cleanup) => {
+      checkFunction(cleanup, 'The cleanup given to defer()');
+      this.#run.defer(cleanup);
+    };
+  }
+}

@@ -1,0 +1,52 @@
+import type { Boundary } from '../boundary/boundary.js';
+import type { Outcome } from '../boundary/failure.js';
+import { waitOut } from '../containment/pending.js';
+import { passOn } from '../errors/passed-on.js';
+import { waitingRequestOf } from '../errors/recovered.js';
+import { clock } from './clock.js';
+import type { GuardPlan } from './guard-options.js';
+import { escalateOnce, fatalReasonOf, record } from './record.js';
+import type { Run } from './run.js';
+import type { Setback } from './setback.js';
+
+/** How long a guard's boundary, and the record of its failure, wait to learn whether the fallback makes up for it. */
+const HOLD_MS = 1000;
+
+function markDegraded(boundary: Boundary): void {
+  const request = waitingRequestOf(boundary);
+  if (request?.isOpen && request.result === 'ok') request.result = 'degraded';
+}
+
+/** Sees to what a fallback threw, and returns what the guard rejects with. */
+function rejectionOfFallback(thrown: unknown, { error, rejection }: Setback, owner: Boundary): unknown {
+  if (thrown === error) {
+    passOn(rejection, owner.parent);
+    return rejection;
+  }
+  const reason = fatalReasonOf(thrown);
+  if (reason) escalateOnce({ value: thrown, origin: 'returned', owner }, reason);
+  return thrown;
+}
+
+/** Cleans up and calls the fallback. That is the caller's code, like a `catch` block, and runs in the caller's context. */
+export async function fallBack(run: Run, setback: Setback, fallback: GuardPlan['fallback']): Promise<unknown> {
+  const { boundary } = run;
+  let outcome: Outcome = 'recovered';
+  boundary.result = 'degraded';
+  // The end of the boundary releases the record, and so does an exit.
+  waitOut(boundary, undefined, HOLD_MS, () => record(setback.failure, setback.isClientGone ? 'client_gone' : outcome));
+  await run.cleanUp();
+  // A fallback that never settles must not leave a boundary open for good.
+  const callOff = clock.afterIfAlive(HOLD_MS, () => run.end());
+  try {
+    const value = await fallback?.(setback.error);
+    markDegraded(boundary);
+    return value;
+  } catch (thrown) {
+    outcome = 'contained';
+    boundary.result = 'failed';
+    throw rejectionOfFallback(thrown, setback, boundary);
+  } finally {
+    callOff();
+  }
+}

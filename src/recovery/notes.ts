@@ -1,0 +1,40 @@
+import { events } from '../boundary/events.js';
+import type { Failure } from '../boundary/failure.js';
+import { currentBoundary } from '../boundary/scope.js';
+import { isAbortRequest } from '../errors/marks.js';
+import { remember } from '../errors/recovered.js';
+import { isRecord, wrongArgument } from './option-reader.js';
+import { escalateOnce, fatalReasonOf } from './record.js';
+
+/** A worker or a connection can live for days, and be annotated all the while. */
+const MAX_KEYS = 128;
+
+/** Adds to the metadata of the current boundary. Outside any, it does nothing. */
+export function annotate(metadata: Record<string, unknown>): void {
+  if (!isRecord(metadata)) throw wrongArgument('The metadata given to annotate()', 'an object', metadata);
+  const boundary = currentBoundary();
+  if (!boundary) return;
+  // A copy, because what the boundary has may be the app's own object, and shared with other calls.
+  const merged = { ...boundary.metadata, ...metadata };
+  const oldest = Object.keys(merged).slice(0, -MAX_KEYS);
+  for (const key of oldest) delete merged[key];
+  boundary.metadata = merged;
+  if (oldest.length === 0) return;
+  const message = `annotate() keeps the newest ${MAX_KEYS} keys of a boundary, and has dropped others. This is logged once.`;
+  events.notice.publish({ level: 'warn', message, once: 'annotate' });
+}
+
+export function reportHandled(value: unknown, metadata: Record<string, unknown> | undefined): void {
+  if (metadata !== undefined && !isRecord(metadata)) {
+    throw wrongArgument('The metadata given to report()', 'an object', metadata);
+  }
+  if (isAbortRequest(value)) return;
+  const failure: Failure = { value, origin: 'report', owner: currentBoundary() };
+  const reason = fatalReasonOf(value);
+  if (reason) {
+    escalateOnce(Object.assign(failure, { metadata }), reason);
+    return;
+  }
+  remember(failure);
+  events.failure.publish({ ...failure, outcome: 'handled', metadata });
+}

@@ -1,0 +1,179 @@
+import { Boundary, type Control } from '../boundary/boundary.js';
+import type { Failure } from '../boundary/failure.js';
+import { runIn } from '../boundary/scope.js';
+import { isMarkedFatal, peek, someCause } from '../errors/marks.js';
+import { noteCancelled } from '../errors/recovered.js';
+import { onAbort } from './abort-listeners.js';
+import { type Cleanup, Cleanups } from './cleanups.js';
+import { clock } from './clock.js';
+import { ShutdownAbort, TimeoutError } from './errors.js';
+import { recordAside } from './record.js';
+
+export type Ending<T> =
+  | { readonly kind: 'returned'; readonly value: T }
+  | { readonly kind: 'failed'; readonly failure: Failure }
+  | { readonly kind: 'cancelled'; readonly reason: unknown };
+
+export interface RunPlan {
+  readonly metadata: Record<string, unknown> | undefined;
+  readonly cleanupTimeoutMs: number;
+  readonly timeoutMs?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+type State =
+  | { readonly phase: 'working'; readonly settle: (ending: Ending<unknown>) => void }
+  | { readonly phase: 'pausing'; readonly wake: () => void }
+  | { readonly phase: 'new' | 'settled' | 'cleaning' };
+
+const NEW = { phase: 'new' } as const;
+const SETTLED = { phase: 'settled' } as const;
+const CLEANING = { phase: 'cleaning' } as const;
+
+/**
+ * One call of the app's function, in a boundary of its own. Each attempt and each restart is a new run, so what an
+ * earlier one left behind can only ever fail that one.
+ */
+export class Run implements Control {
+  readonly boundary: Boundary;
+  /** Set once the caller or the shutdown wants no more, even if the work has ended already. */
+  cancellation: { readonly reason: unknown } | undefined = undefined;
+  readonly #plan: RunPlan;
+  #state: State = NEW;
+  #aborted: { readonly reason: unknown } | undefined;
+  // Most work asks for neither, and an AbortController costs more than all the rest of a run.
+  #controller: AbortController | undefined;
+  #cleanups: Cleanups | undefined;
+  #stopTimer: (() => void) | undefined;
+  #stopListening: (() => void) | undefined;
+
+  constructor(kind: 'guard' | 'task' | 'worker', name: string, parent: Boundary | undefined, plan: RunPlan) {
+    this.#plan = plan;
+    this.boundary = new Boundary({ kind, name, parent, metadata: plan.metadata, control: this }).start();
+  }
+
+  get signal(): AbortSignal {
+    if (!this.#controller) {
+      this.#controller = new AbortController();
+      if (this.#aborted) this.#controller.abort(this.#aborted.reason);
+    }
+    return this.#controller.signal;
+  }
+
+  /** Settles at the first of the work's own end, a failure inside it, the timeout and a cancellation. */
+  start<T, Context>(work: (context: Context) => T | PromiseLike<T>, context: Context): Promise<Ending<T>> {
+    const owner = this.boundary;
+    const { timeoutMs, signal } = this.#plan;
+    return new Promise((settle) => {
+      this.#state = { phase: 'working', settle: settle as (ending: Ending<unknown>) => void };
+      if (signal) this.#stopListening = onAbort(signal, () => this.cancel(signal.reason));
+      if (timeoutMs !== undefined) {
+        this.#stopTimer = clock.after(timeoutMs, () => {
+          const value = new TimeoutError(`"${owner.name}" took over ${timeoutMs} ms`);
+          this.fail({ value, origin: 'timeout', owner });
+        });
+      }
+      const returned = (value: T): void => this.#settle({ kind: 'returned', value });
+      const threw = (value: unknown): void => this.fail({ value, origin: 'returned', owner });
+      try {
+        // Resolved inside the boundary: a query builder starts its work only when its `then` is called.
+        runIn(owner, () => Promise.resolve(work(context))).then(returned, threw);
+      } catch (value) {
+        threw(value);
+      }
+    });
+  }
+
+  defer(cleanup: Cleanup): void {
+    this.#cleanups ??= new Cleanups(this.boundary, this.#plan.cleanupTimeoutMs);
+    this.#cleanups.add(cleanup);
+    // Work that outlived its run has just acquired something, and nobody else will release it.
+    if (this.#state.phase === 'cleaning' || this.#state.phase === 'pausing') void this.#cleanups.unwind();
+  }
+
+  /** Returns nothing to wait for when nothing was deferred. */
+  cleanUp(): Promise<void> | undefined {
+    this.#state = CLEANING;
+    return this.#cleanups?.unwind();
+  }
+
+  /** Waits with the boundary open, so that a shutdown waits too. A cancellation cuts it short. */
+  pause(delayMs: number): Promise<void> {
+    if (this.cancellation) return Promise.resolve();
+    return new Promise((resolve) => {
+      const wake = (): void => {
+        callOff();
+        this.#state = CLEANING;
+        resolve();
+      };
+      const callOff = clock.after(delayMs, wake);
+      this.#state = { phase: 'pausing', wake };
+    });
+  }
+
+  /** Asks the work to stop, and goes on waiting for it. */
+  interrupt(reason: unknown): void {
+    if (this.#state.phase !== 'working') return;
+    noteCancelled(this.boundary);
+    this.#abortSignal(reason);
+  }
+
+  /** Tells the work to stop, and waits no longer. */
+  cancel(reason: unknown): void {
+    this.cancellation ??= { reason };
+    if (this.#state.phase === 'pausing') this.#state.wake();
+    if (this.#state.phase !== 'working') return;
+    noteCancelled(this.boundary);
+    this.#settle({ kind: 'cancelled', reason });
+    this.#abortSignal(reason);
+  }
+
+  fail(failure: Failure): void {
+    if (this.#isEchoOfAbort(failure.value)) {
+      // An unhandled rejection is that of a side task, and the work itself may still be winding down.
+      if (failure.origin !== 'rejection') this.#settle({ kind: 'cancelled', reason: this.#aborted?.reason });
+    } else if (this.#state.phase === 'working') {
+      this.boundary.result = 'failed';
+      this.#settle({ kind: 'failed', failure });
+      this.#abortSignal(failure.value);
+    } else recordAside(failure);
+  }
+
+  drain(): void {
+    // Guards and tasks may finish, and workers are stopped by their supervisors, which know the order.
+  }
+
+  abort(): void {
+    if (this.#state.phase === 'working') this.boundary.result = 'failed';
+    this.cancel(new ShutdownAbort(`The shutdown could wait no longer for "${this.boundary.name}"`));
+  }
+
+  end(): void {
+    this.#stopListening?.();
+    this.boundary.end();
+  }
+
+  #settle(ending: Ending<unknown>): void {
+    if (this.#state.phase !== 'working') return;
+    this.#stopTimer?.();
+    this.#state.settle(ending);
+    this.#state = SETTLED;
+  }
+
+  #abortSignal(reason: unknown): void {
+    if (this.#aborted) return;
+    this.#aborted = { reason };
+    const controller = this.#controller;
+    // Node rethrows what an abort listener throws on the next tick, in the context of whoever aborted.
+    if (controller) runIn(this.boundary, () => controller.abort(reason));
+  }
+
+  /** Whether the work only says that it has stopped, as its signal told it to. */
+  #isEchoOfAbort(value: unknown): boolean {
+    const aborted = this.#aborted;
+    if (!aborted || isMarkedFatal(value)) return false;
+    const isEcho = (link: unknown): boolean =>
+      link === aborted.reason || peek(link, 'name') === 'AbortError' || peek(link, 'code') === 'ERR_CANCELED';
+    return isEcho(value) || someCause(value, isEcho);
+  }
+}

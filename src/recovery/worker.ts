@@ -1,0 +1,154 @@
+import type { Boundary } from '../boundary/boundary.js';
+import { events, type Recovery, type WorkerChange } from '../boundary/events.js';
+import { clock } from './clock.js';
+import { RunContext, type Work, type WorkerContext } from './context.js';
+import { Family } from './family.js';
+import { escalateOnce, record } from './record.js';
+import { type Next, Restarts } from './restarts.js';
+import { Run } from './run.js';
+import { type Setback, setbackOf, tellOfError } from './setback.js';
+import type { WorkerPlan } from './worker-options.js';
+
+export interface WorkerStatus {
+  readonly id: number;
+  readonly state: WorkerChange['state'];
+  readonly restarts: number;
+  readonly lastError: Error | undefined;
+}
+
+/** What the workers of one `supervise` call share. */
+export interface Supervision {
+  readonly name: string;
+  readonly work: Work<unknown, WorkerContext>;
+  readonly plan: WorkerPlan;
+  /** The run of the worker that this one was started in. */
+  readonly parent: Boundary | undefined;
+  /** Present once the workers have been told to stop. */
+  readonly stopReason: Error | undefined;
+  giveUp(setback: Setback): void;
+}
+
+type State =
+  | { readonly phase: 'running'; readonly family: Family }
+  | { readonly phase: 'restarting'; readonly wake: () => void }
+  | { readonly phase: 'stopped' | 'failed' };
+
+let lastKey = 0;
+
+/** Runs the app's function again and again, by the rules of its plan. */
+export class Worker {
+  readonly #id: number;
+  readonly #key = ++lastKey;
+  readonly #supervision: Supervision;
+  readonly #rules: Restarts;
+  #state: State = { phase: 'stopped' };
+  #restarts = 0;
+  #lastError: Error | undefined;
+  /** When the first failure since the last healthy run happened. */
+  #troubleSinceMs: number | undefined;
+
+  constructor(id: number, supervision: Supervision) {
+    this.#id = id;
+    this.#supervision = supervision;
+    this.#rules = new Restarts(supervision.plan);
+  }
+
+  get status(): WorkerStatus {
+    return { id: this.#id, state: this.#state.phase, restarts: this.#restarts, lastError: this.#lastError };
+  }
+
+  /** Resolves when the worker has stopped or failed for good. */
+  async live(): Promise<void> {
+    const supervision = this.#supervision;
+    while (!supervision.stopReason) {
+      const end = await this.#runOnce();
+      if (end !== 'restart') return this.#enter({ phase: end });
+      if (!supervision.stopReason) await this.#backOff();
+      if (supervision.stopReason) break;
+      this.#restarts++;
+      events.restart.publish({ name: supervision.name });
+    }
+    this.#enter({ phase: 'stopped' });
+  }
+
+  stop(reason: Error): void {
+    if (this.#state.phase === 'running') void this.#state.family.stop(reason);
+    else if (this.#state.phase === 'restarting') this.#state.wake();
+  }
+
+  cutOff(reason: Error): void {
+    if (this.#state.phase === 'running') this.#state.family.cutOff(reason);
+  }
+
+  #enter(state: State): void {
+    this.#state = state;
+    const { name } = this.#supervision;
+    events.worker.publish({ name, key: this.#key, state: state.phase, restarts: this.#restarts });
+  }
+
+  #backOff(): Promise<void> {
+    return new Promise((resolve) => {
+      const wake = (): void => {
+        callOff();
+        resolve();
+      };
+      const callOff = clock.after(this.#rules.nextDelayMs(), wake);
+      this.#enter({ phase: 'restarting', wake });
+    });
+  }
+
+  async #runOnce(): Promise<'restart' | 'stopped' | 'failed'> {
+    const { name, work, plan, parent } = this.#supervision;
+    const id = this.#id;
+    const metadata = plan.pool === undefined ? plan.metadata : { workerId: id, ...plan.metadata };
+    const run = new Run('worker', name, parent, { metadata, cleanupTimeoutMs: plan.cleanupTimeoutMs });
+    const family = new Family(run);
+    this.#enter({ phase: 'running', family });
+
+    const startedAtMs = clock.nowMs();
+    const callOff = clock.afterIfAlive(plan.healthyAfterMs, () => {
+      this.#rules.resetBackoff();
+      this.#endTrouble('ok', startedAtMs);
+    });
+    const ending = await run.start(work, Object.assign(new RunContext(run, this.#restarts + 1), { id }));
+    callOff();
+    const setback = ending.kind === 'failed' ? setbackOf(ending.failure, run.boundary) : undefined;
+    const next = setback ? this.#afterFailure(setback) : this.#rules.afterReturn();
+    if (!setback) this.#endTrouble('ok', startedAtMs);
+
+    await family.stopChildren();
+    await run.cleanUp();
+    if (setback) await tellOfError(run, plan.onError, setback.error);
+    run.end();
+    if (setback && next === 'give_up') this.#supervision.giveUp(setback);
+    if (next === 'restart') return next;
+    return setback ? 'failed' : 'stopped';
+  }
+
+  /** Decides what follows, and records the failure as that. */
+  #afterFailure({ failure, error, fatalReason }: Setback): Next {
+    const { name, plan, parent, stopReason } = this.#supervision;
+    const nowMs = clock.nowMs();
+    const next = fatalReason || stopReason ? 'finish' : this.#rules.afterFailure(nowMs);
+    this.#lastError = error;
+    if (next === 'restart') this.#troubleSinceMs ??= nowMs;
+    else this.#endTrouble('failed', nowMs);
+
+    if (next === 'give_up') {
+      const { restarts, withinMs } = plan.intensity ?? {};
+      const then = parent ? `The failure goes to its parent, "${parent.name}"` : 'The process shuts down';
+      const message = `The worker "${name}" is past its limit of ${restarts} restarts in ${withinMs} ms. ${then}.`;
+      events.notice.publish({ level: 'error', message });
+    }
+    if (fatalReason || (next === 'give_up' && !parent)) escalateOnce(failure, fatalReason ?? 'escalated');
+    else record(failure, next === 'restart' ? 'recovered' : 'contained');
+    return next;
+  }
+
+  #endTrouble(result: Recovery['result'], atMs: number): void {
+    if (this.#troubleSinceMs === undefined) return;
+    const durationMs = atMs - this.#troubleSinceMs;
+    this.#troubleSinceMs = undefined;
+    events.recovery.publish({ name: this.#supervision.name, strategy: 'restart', result, durationMs });
+  }
+}
