@@ -1,4 +1,4 @@
-import type { Registry } from 'prom-client';
+import type { PrometheusContentType, Registry, RegistryContentType } from 'prom-client';
 import { applyConfiguration, startAgent, startBoundaries, startRecording, startShutdown } from './agent.js';
 import { bindToScope, currentBoundary } from './boundary/scope.js';
 import type { Options } from './config/options.js';
@@ -115,8 +115,10 @@ export function shutdown(exitCode?: number): void {
   shutDown({ kind: 'request', exitCode });
 }
 
-/** The prom-client registry of firebreak's metrics, for an app that serves them itself. */
-export function metricsRegistry(): Registry {
+/** A prom-client registry of firebreak's metrics, for an app that serves them itself. Pass its own content type. */
+export function metricsRegistry<Type extends RegistryContentType = PrometheusContentType>(
+  contentType?: Type,
+): Registry<Type> {
   startRecording();
-  return ownRegistry();
+  return ownRegistry(contentType);
 }

@@ -1,6 +1,6 @@
 import type { Boundary } from '../boundary/boundary.js';
+import { events } from '../boundary/events.js';
 import type { Outcome } from '../boundary/failure.js';
-import { waitOut } from '../containment/pending.js';
 import { passOn } from '../errors/passed-on.js';
 import { waitingRequestOf } from '../errors/recovered.js';
 import { clock } from './clock.js';
@@ -11,6 +11,18 @@ import type { Setback } from './setback.js';
 
 /** How long a guard's boundary, and the record of its failure, wait to learn whether the fallback makes up for it. */
 const HOLD_MS = 1000;
+
+let held: WeakMap<Boundary, () => void> | undefined;
+
+/** Calls back at the last moment at which a failure lands on the span, even if it is an exit that ends the boundary. */
+function atEndOf(boundary: Boundary, callback: () => void): void {
+  if (!held) {
+    held = new WeakMap();
+    events.ending.subscribe((ending) => held?.get(ending)?.());
+  }
+  if (boundary.isOpen) held.set(boundary, callback);
+  else callback();
+}
 
 function markDegraded(boundary: Boundary): void {
   const request = waitingRequestOf(boundary);
@@ -33,8 +45,7 @@ export async function fallBack(run: Run, setback: Setback, fallback: GuardPlan['
   const { boundary } = run;
   let outcome: Outcome = 'recovered';
   boundary.result = 'degraded';
-  // The end of the boundary releases the record, and so does an exit.
-  waitOut(boundary, undefined, HOLD_MS, () => record(setback.failure, setback.isClientGone ? 'client_gone' : outcome));
+  atEndOf(boundary, () => record(setback.failure, setback.isClientGone ? 'client_gone' : outcome));
   await run.cleanUp();
   // A fallback that never settles must not leave a boundary open for good.
   const callOff = clock.afterIfAlive(HOLD_MS, () => run.end());
