@@ -24,21 +24,23 @@ export function isSkipped(head: RequestHead): boolean {
   return matches(skipPaths, head.url) || (skip !== undefined && callHook('skip', () => skip(head)) === true);
 }
 
-export function ignoreErrors(emitter: EventEmitter): void {
-  emitter.on('error', () => {});
+function ignore(): void {}
+
+function doNothing(this: unknown, ...args: unknown[]): unknown {
+  const callback = args.at(-1);
+  if (typeof callback === 'function') process.nextTick(callback);
+  return this;
 }
 
-/** Replaces an object's methods with ones that do nothing but call back, so that the app's later writes are harmless. */
+function writeNothing(...args: unknown[]): true {
+  doNothing(...args);
+  return true;
+}
+
+/** Replaces an object's methods with ones that only call back, so that the app's later writes are harmless. */
 export function mute(target: EventEmitter, methods: readonly string[]): void {
-  for (const method of methods) {
-    const value = (...args: unknown[]): unknown => {
-      const callback = args.at(-1);
-      if (typeof callback === 'function') process.nextTick(callback);
-      return method === 'write' ? true : target;
-    };
-    Reflect.defineProperty(target, method, { value, writable: true, configurable: true });
-  }
-  ignoreErrors(target);
+  for (const method of methods) Reflect.set(target, method, method === 'write' ? writeNothing : doNothing);
+  target.on('error', ignore);
 }
 
 /** What requests and connections share: a boundary, and how the agent takes over from the app. */

@@ -129,11 +129,9 @@ class Http1Exchange extends Exchange {
     Object.assign(response, { _header: null, _hasBody: this.head?.method !== 'HEAD', chunkedEncoding: false });
     if (hasFailed()) response.shouldKeepAlive = false;
     for (const name of response.getHeaderNames()) plain.removeHeader.call(response, name);
-    const muted = Object.getOwnPropertyDescriptors(response);
-    for (const method of HEADERS) Reflect.deleteProperty(response, method);
-    for (const [name, value] of Object.entries({ ...kept, ...headers })) response.setHeader(name, value ?? '');
+    for (const [name, value] of Object.entries({ ...kept, ...headers }))
+      plain.setHeader.call(response, name, value ?? '');
     Reflect.apply(plain.writeHead, response, [status, reason]);
-    for (const method of HEADERS) Reflect.defineProperty(response, method, muted[method] ?? {});
     Reflect.apply(plain.end, response, [body]);
     // Access logs read the status when the response has finished, and the app may still set its own.
     Reflect.defineProperty(response, 'statusCode', { get: () => status, set() {}, configurable: true });

@@ -7,6 +7,7 @@ import { reportInternalError } from '../boundary/topic.js';
 import { settings } from '../config/settings.js';
 import { exitBy, exitProcess, hasFailed, isExiting } from './exit.js';
 import { finishParticipants, participants } from './participants.js';
+import { PARTING_MS, plan, type Schedule } from './schedule.js';
 
 export type Cause = (
   | { readonly kind: 'fatal'; readonly skipsDrain?: boolean }
@@ -17,21 +18,11 @@ export type Cause = (
   readonly lastListeners?: (() => void) | undefined;
 };
 
-/** The times at which the steps must be over, on the clock of `performance.now()`. */
-interface Schedule {
-  waitUntilMs: number;
-  readonly cleanUpUntilMs: number;
-  readonly flushUntilMs: number;
-  readonly deadlineMs: number;
-}
-
 type State =
   | { readonly phase: 'running' }
   | { readonly phase: 'delaying' | 'draining' | 'leaving'; readonly cause: Cause; readonly schedule: Schedule };
 
 const POLL_MS = 10;
-/** For 503s and close frames to leave the process. */
-const PARTING_MS = 250;
 /** Sentry flushes for up to 2 s before it exits. */
 const LAST_LISTENERS_MS = 2500;
 const WORK: readonly BoundaryKind[] = ['http', 'guard', 'task'];
@@ -48,16 +39,6 @@ export function isShuttingDown(): boolean {
   return state.phase !== 'running';
 }
 
-function plan(): Schedule {
-  const totalMs = settings.shutdownTimeout;
-  const deadlineMs = performance.now() + totalMs;
-  const flushMs = Math.min(1000, totalMs / 4);
-  const cleanUpMs = participants.size > 0 ? Math.min(2000, totalMs / 4) : 0;
-  const cleanUpUntilMs = deadlineMs - flushMs;
-  const waitUntilMs = cleanUpUntilMs - cleanUpMs - Math.min(PARTING_MS, totalMs / 10);
-  return { waitUntilMs, cleanUpUntilMs, flushUntilMs: deadlineMs - flushMs / 2, deadlineMs };
-}
-
 async function until(isDone: () => boolean, limitMs: () => number): Promise<void> {
   while (!isDone() && performance.now() < limitMs()) await sleep(POLL_MS);
 }
@@ -66,8 +47,14 @@ function ofKind(kinds: readonly BoundaryKind[]): Boundary[] {
   return [...openBoundaries].filter(({ kind }) => kinds.includes(kind));
 }
 
-function tell(boundaries: Iterable<Boundary>, order: 'drain' | 'abort'): void {
+function hasOpen(kinds: readonly BoundaryKind[]): boolean {
+  for (const { kind } of openBoundaries) if (kinds.includes(kind)) return true;
+  return false;
+}
+
+function tell(boundaries: Iterable<Boundary>, order: 'drain' | 'abort', limitMs: number): void {
   for (const { control } of boundaries) {
+    if (performance.now() > limitMs) return;
     try {
       control[order]();
     } catch (error) {
@@ -76,11 +63,11 @@ function tell(boundaries: Iterable<Boundary>, order: 'drain' | 'abort'): void {
   }
 }
 
-async function abort(kinds: readonly BoundaryKind[], limitMs: number): Promise<void> {
-  const partedAtMs = Math.min(limitMs, performance.now() + PARTING_MS);
-  tell(ofKind(kinds), 'abort');
+async function abort(kinds: readonly BoundaryKind[], schedule: Schedule): Promise<void> {
+  tell(ofKind(kinds), 'abort', schedule.flushUntilMs);
+  const partedAtMs = Math.min(schedule.cleanUpUntilMs, performance.now() + PARTING_MS);
   await until(
-    () => ofKind(kinds).length === 0,
+    () => !hasOpen(kinds),
     () => partedAtMs,
   );
 }
@@ -101,15 +88,15 @@ function tally(): { waitFor(work: Promise<unknown>): void; isDone(): boolean } {
 async function drain(cause: Cause, schedule: Schedule): Promise<void> {
   if (cause.kind === 'signal' && settings.shutdownDelay > 0) {
     const delayedUntilMs = performance.now() + settings.shutdownDelay;
-    await until(hasFailed, () => delayedUntilMs);
+    await until(hasFailed, () => Math.min(delayedUntilMs, schedule.waitUntilMs));
   }
 
   state = { phase: 'draining', cause, schedule };
   const others = tally();
   events.drain.publish(others);
-  tell([...openBoundaries], 'drain');
+  tell([...openBoundaries], 'drain', schedule.flushUntilMs);
   await until(
-    () => others.isDone() && ofKind(WORK).length === 0,
+    () => others.isDone() && !hasOpen(WORK),
     () => schedule.waitUntilMs,
   );
 
@@ -118,8 +105,8 @@ async function drain(cause: Cause, schedule: Schedule): Promise<void> {
     const message = `The shutdown aborts ${outlasting} unfinished requests, guards and tasks. Requests get 503.`;
     events.notice.publish({ level: 'warn', message });
   }
-  await abort(WORK, schedule.cleanUpUntilMs);
-  await abort(CONNECTIONS, schedule.cleanUpUntilMs);
+  await abort(WORK, schedule);
+  await abort(CONNECTIONS, schedule);
   await finishParticipants(schedule.cleanUpUntilMs);
 }
 
@@ -155,7 +142,10 @@ async function run(cause: Cause, schedule: Schedule): Promise<void> {
 export function shutDown(cause: Cause): void {
   if (isExiting()) return;
   const isFirst = state.phase === 'running';
-  if (state.phase === 'running') state = { phase: 'delaying', cause, schedule: plan() };
+  if (state.phase === 'running') {
+    const load = { openBoundaries: openBoundaries.size, hasParticipants: participants.size > 0 };
+    state = { phase: 'delaying', cause, schedule: plan(performance.now(), settings.shutdownTimeout, load) };
+  }
   const { schedule } = state;
   if (cause.kind === 'fatal') {
     schedule.waitUntilMs = Math.min(schedule.waitUntilMs, performance.now() + settings.fatalWait);
@@ -165,7 +155,7 @@ export function shutDown(cause: Cause): void {
     return;
   }
   outside(() => {
-    exitBy(schedule.deadlineMs - POLL_MS);
+    exitBy(schedule.deadlineMs);
     // Armed before any cleanup runs. It also keeps the process alive until the sequence ends it.
     setTimeout(leave, schedule.flushUntilMs - performance.now() + POLL_MS);
     events.leaving.publish();
