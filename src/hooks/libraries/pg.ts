@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { isPromise } from 'node:util/types';
 import { containIn, currentScope, type Scope } from '../../boundary/scope.js';
 import { isObject } from '../../errors/marks.js';
-import { patch, patchEmit } from '../patch.js';
+import { type Method, patch, patchEmit } from '../patch.js';
 import { bindCallbacks, bindIfFunction } from './callbacks.js';
 import { hookSharedEvents, soleUser } from './driver-events.js';
 import { type Library, onExport } from './known-library.js';
@@ -26,6 +26,7 @@ const QUERY_METHODS = [
 
 /** Who submitted a query object, and who last took a client from its pool. */
 const callers = new WeakMap<object, Scope>();
+const lost = new WeakSet<EventEmitter>();
 
 function bindQueryObject(query: object): void {
   const isBound = callers.has(query);
@@ -55,6 +56,15 @@ function bindConfig(config: unknown): unknown {
   return config;
 }
 
+function emitUnheard(client: EventEmitter, emit: Method<EventEmitter>, args: unknown[]): unknown {
+  // pg reports one lost connection twice: the server's last words, and then the end of the socket.
+  if (lost.has(client)) return false;
+  // The pool listens while a client is idle, so a pooled client whose error is unheard has been taken.
+  containIn(callers.has(client) ? callers.get(client) : soleUser(), emit, client, args);
+  lost.add(client);
+  return false;
+}
+
 function hookClient(prototype: object): void {
   bindCallbacks(prototype, ['connect', 'end']);
   patch(
@@ -65,12 +75,7 @@ function hookClient(prototype: object): void {
         return query.call(this, bindConfig(config), ...rest.map(bindIfFunction));
       },
   );
-  hookSharedEvents(prototype, {
-    events: ['error', 'end', 'notice', 'notification', 'drain'],
-    // The pool listens while a client is idle, so a pooled client whose error is unheard has been taken.
-    emitUnheard: (client, emit, args) =>
-      containIn(callers.has(client) ? callers.get(client) : soleUser(), emit, client, args),
-  });
+  hookSharedEvents(prototype, { events: ['error', 'end', 'notice', 'notification', 'drain'], emitUnheard });
 }
 
 function hookPool(prototype: object): void {
