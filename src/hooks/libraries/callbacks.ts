@@ -1,3 +1,4 @@
+import { isPromise } from 'node:util/types';
 import { bindToScope } from '../../boundary/scope.js';
 import { patch } from '../patch.js';
 
@@ -18,3 +19,9 @@ export function bindCallbacks(prototype: object, methods: readonly string[]): vo
     );
   }
 }
+
+/**
+ * From Node 24 on, a promise that nobody awaits is blamed on the context in which it was rejected. One that is
+ * derived from it is rejected in its caller's.
+ */
+export const rejectedForCaller = (result: unknown): unknown => (isPromise(result) ? result.then() : result);

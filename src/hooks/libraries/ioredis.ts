@@ -1,5 +1,6 @@
 import { type Callable, currentScope, runIn, type Scope } from '../../boundary/scope.js';
 import { patch } from '../patch.js';
+import { rejectedForCaller } from './callbacks.js';
 import { hookSharedEvents } from './driver-events.js';
 import { type Library, onExport } from './known-library.js';
 
@@ -31,6 +32,15 @@ function hookCommand(prototype: object): void {
   );
 }
 
+/** A batch is sent, and its promises are settled, for whoever added the first command. */
+function hookAutoPipelining(exports: object): void {
+  patch(exports, 'executeWithAutoPipelining', (execute) => (...args) => {
+    const result = execute(...args);
+    // With a callback the rejection counts as handled, which that of a derived promise would not.
+    return typeof args[4] === 'function' ? result : rejectedForCaller(result);
+  });
+}
+
 function hookClient(prototype: object): void {
   hookSharedEvents(prototype, { events: EVENTS, emitUnheard: (client, emit, args) => emit.apply(client, args) });
 }
@@ -38,6 +48,7 @@ function hookClient(prototype: object): void {
 /** Callbacks need nothing: ioredis calls them from the command's promise, which runs them for their caller. */
 export function hookIoredis(): void {
   onExport(IOREDIS, 'built/Command.js', ['default', 'prototype'], hookCommand);
+  onExport(IOREDIS, 'built/autoPipelining.js', [], hookAutoPipelining);
   onExport(IOREDIS, 'built/Redis.js', ['default', 'prototype'], hookClient);
   onExport(IOREDIS, 'built/cluster/index.js', ['default', 'prototype'], hookClient);
 }

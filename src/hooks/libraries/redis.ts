@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
-import { isPromise } from 'node:util/types';
 import { type Callable, containIn, currentScope, runIn } from '../../boundary/scope.js';
 import { patch, patchEmit } from '../patch.js';
+import { rejectedForCaller } from './callbacks.js';
 import { hookSharedEvents, isUnheardError, noteAdder, scopeOfListener, soleUser } from './driver-events.js';
 import { type Library, onExport } from './known-library.js';
 
@@ -36,12 +36,6 @@ function hookPubSub(prototype: object): void {
   }
 }
 
-/**
- * From Node 24 on, a promise that nobody awaits is blamed on the context in which it was rejected. One that is
- * derived from it is rejected in its caller's.
- */
-const derived = (result: unknown): unknown => (isPromise(result) ? result.then() : result);
-
 /** A task that has to wait is started by whoever returns a client. A throw rejects the task's promise. */
 function hookPool(prototype: object): void {
   patch(
@@ -50,7 +44,9 @@ function hookPool(prototype: object): void {
     (execute) =>
       function (task) {
         const scope = currentScope();
-        return derived(execute.call(this, (client: unknown) => runIn(scope, task as Callable, undefined, [client])));
+        return rejectedForCaller(
+          execute.call(this, (client: unknown) => runIn(scope, task as Callable, undefined, [client])),
+        );
       },
   );
 }
@@ -61,7 +57,7 @@ function hookClient(prototype: object): void {
     'sendCommand',
     (send) =>
       function (...args) {
-        return derived(send.apply(this, args));
+        return rejectedForCaller(send.apply(this, args));
       },
   );
   hookSharedEvents(prototype, {

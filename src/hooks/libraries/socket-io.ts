@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Boundary } from '../../boundary/boundary.js';
 import type { Progress } from '../../boundary/client.js';
 import { containIn, outside } from '../../boundary/scope.js';
@@ -8,6 +8,7 @@ import { bindingOf } from '../emitters.js';
 import { Exchange } from '../exchange.js';
 import { headOf } from '../http-server.js';
 import { patch } from '../patch.js';
+import { requestOf } from './caught.js';
 import { type Library, onExport } from './known-library.js';
 
 /** One client's connection in engine.io, over whichever transport it uses just now. */
@@ -23,6 +24,7 @@ interface Client {
 }
 
 const SOCKET_IO: Library = { name: 'socket.io', majors: [4] };
+const ENGINE_IO: Library = { name: 'engine.io', majors: [6] };
 
 const boundaries = new WeakMap<Client, Boundary>();
 
@@ -108,7 +110,22 @@ function hookSocket(prototype: object): void {
   );
 }
 
+/** A poll waits for something to send, so its silence is no stall. */
+function hookPolling(prototype: object): void {
+  patch(
+    prototype,
+    'onPollRequest',
+    (poll) =>
+      function (...args) {
+        const client = requestOf(args[1] as ServerResponse)?.client;
+        if (client) client.isLongPoll = true;
+        return poll.apply(this, args);
+      },
+  );
+}
+
 export function hookSocketIo(): void {
+  onExport(ENGINE_IO, 'build/transports/polling.js', ['Polling', 'prototype'], hookPolling);
   onExport(SOCKET_IO, 'dist/client.js', ['Client', 'prototype'], hookClient);
   onExport(SOCKET_IO, 'dist/socket.js', ['Socket', 'prototype'], hookSocket);
 }

@@ -1,3 +1,4 @@
+const { AsyncResource } = require('node:async_hooks');
 const { exportOf, fail, failLater, hold } = require('./faults.cjs');
 const serveRoutes = require('./routes.cjs');
 
@@ -7,6 +8,7 @@ module.exports = (loaded) => {
   const redis = new Redis(config);
   const batching = new Redis({ ...config, enableAutoPipelining: true });
   const subscriber = new Redis(config);
+  const beginBatch = AsyncResource.bind(() => batching.get('key'));
 
   serveRoutes({
     ok: (answer) => redis.get('key', () => batching.get('key', answer)),
@@ -20,7 +22,11 @@ module.exports = (loaded) => {
     'auto-pipelined': () => batching.get('key', fail),
     stream: () => redis.scanStream().once('data', fail),
     unawaited: () => redis.incr('key'),
-    'unawaited-auto-pipelined': () => batching.incr('key'),
+    'unawaited-auto-pipelined': () => {
+      beginBatch();
+      batching.incr('key');
+    },
+    'auto-pipelined-error': () => batching.incr('key', fail),
     'unawaited-transaction': () => redis.multi().call('nonsense').exec(),
     awaited: async () => fail(await redis.get('key')),
 

@@ -2,7 +2,9 @@ const http = require('node:http');
 const { fail, listen } = require('./faults.cjs');
 
 module.exports = ({ Server }) => {
-  const server = http.createServer((_req, res) => res.end(`${io.engine.clientsCount} ${io.sockets.sockets.size}`));
+  const server = http.createServer((req, res) => {
+    if (req.url !== '/never') res.end(`${io.engine.clientsCount} ${io.sockets.sockets.size}`);
+  });
   const io = new Server(server);
   io.use((socket, next) => (socket.handshake.auth.fails === 'middleware' ? fail() : next()));
   io.on('connection', (socket) => {

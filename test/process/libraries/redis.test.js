@@ -15,7 +15,15 @@ const starter = (format, driver) => (env) =>
 
 const COMMON = ['callback', 'error-callback', 'timer-from-callback', 'unawaited', 'unawaited-transaction', 'awaited'];
 const FAULTS = {
-  ioredis: ['pipeline', 'pipeline-member', 'transaction', 'auto-pipelined', 'unawaited-auto-pipelined', 'stream'],
+  ioredis: [
+    'pipeline',
+    'pipeline-member',
+    'transaction',
+    'auto-pipelined',
+    'auto-pipelined-error',
+    'unawaited-auto-pipelined',
+    'stream',
+  ],
   redis: ['unawaited-raw', 'unawaited-pipeline', 'unawaited-on-pool', 'pool-task', 'timer-from-pool-task'],
 };
 

@@ -83,3 +83,17 @@ describe.each(FORMATS.flatMap((format) => TRANSPORTS.map((transports) => [format
     });
   },
 );
+
+test('socket.io clients that wait on their polls are not taken for stalled requests', async () => {
+  const app = await serveWith('cjs', 'socket-io.cjs', ['socket.io'], { env: { FIREBREAK_STALL_TIMEOUT: '500' } });
+  const options = { transports: ['polling'], forceNew: true, reconnection: false };
+  const sockets = [1, 2, 3, 4].map(() => io(`http://127.0.0.1:${app.port}`, options));
+  onTestFinished(() => sockets.map((socket) => socket.close()));
+  await Promise.all(sockets.map((socket) => next(socket, 'connect')));
+  await next(sockets[0].emit('throw'), 'disconnect');
+  // This request stalls, and is younger than the polls.
+  app.get('/never');
+  await until(() => app.metric('firebreak_stalls_total'));
+  expect(await app.metric('firebreak_stalls_total')).toBe(1);
+  expect(await sockets[1].emitWithAck('echo', 'still here')).toBe('still here');
+});
