@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { exitedChildrenCpuUs, freePort, startApp } from '../rig/app-process.js';
 import { Clients } from '../rig/clients.js';
@@ -30,6 +31,14 @@ function orderTraffic(app, failsEvery) {
   return traffic;
 }
 
+/** Gives a folder and not a name, because the profiles of all threads would share the name. */
+function profileFlags(trialName) {
+  const folder = join(PROFILES, trialName);
+  rmSync(folder, { recursive: true, force: true });
+  mkdirSync(folder, { recursive: true });
+  return ['--cpu-prof', `--cpu-prof-dir=${folder}`];
+}
+
 /** One process from its start to its exit: the first answer, the warm-up, the measured load and the last flush. */
 export async function runTrial({ node, appName, name, round }, { connections, warmUpRequests, durationMs, profiles }) {
   const contender = CONTENDERS[name];
@@ -37,8 +46,7 @@ export async function runTrial({ node, appName, name, round }, { connections, wa
   const uploads = [];
   const collector = await startCollector((upload) => uploads.push(upload));
   const env = contender.env({ collector, adminPort: await freePort() });
-  const profileName = `${name}-${appName}-node${node.major}-${round}.cpuprofile`;
-  const profiling = profiles ? ['--cpu-prof', `--cpu-prof-dir=${PROFILES}`, `--cpu-prof-name=${profileName}`] : [];
+  const profiling = profiles ? profileFlags(`${name}-${appName}-node${node.major}-${round}`) : [];
   const args = [...profiling, ...contender.args, APPS[appName].path];
 
   const earlierAppsCpuUs = exitedChildrenCpuUs();
