@@ -25,8 +25,13 @@ exporters:
     timeout: 10s
     retry_on_failure:
       enabled: true
+      initial_interval: 1s
+      multiplier: 1.5
+      max_interval: 10s
+      max_elapsed_time: 120s
     sending_queue:
       enabled: true
+      num_consumers: 10
       queue_size: 1000
     protocol:
       otlp:

@@ -46,7 +46,7 @@ function found(value, what, shop) {
 function signals({ body }, shop, metrics, spans) {
   const lines = (shop.stderr.match(/^\{.*\}$/gm) ?? []).map((line) => JSON.parse(line));
   const isLine = ({ request_id }) => request_id && body?.includes(request_id);
-  const { msg, frame, request_id, trace_id, span_id, err } = found(lines.find(isLine), 'log line', shop);
+  const { msg, request_id, trace_id, span_id, err } = found(lines.find(isLine), 'log line', shop);
   const isCounter = (line) => line.startsWith('firebreak_errors_total') && line.includes(`"${err.type}"`);
   const counter = found(metrics?.split('\n').find(isCounter), 'counter', shop);
   const isSpan = ({ spanId }) => spanId === span_id;
@@ -58,7 +58,6 @@ function signals({ body }, shop, metrics, spans) {
   return [
     ['answer', body],
     ['log', `${JSON.stringify({ msg }).slice(0, -1)},`],
-    ['', ` ${JSON.stringify({ frame }).slice(1, -1)},`],
     ['', ` ${JSON.stringify({ request_id, trace_id }).slice(1, -1)}, ...}`],
     ['metric', counter],
     ['span', `${span.name}, status ${status}, trace ${span.traceId}`],
