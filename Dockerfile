@@ -26,6 +26,6 @@ COPY examples examples
 USER 1000:1000
 EXPOSE 3000 9465
 HEALTHCHECK --interval=5s --timeout=5s --start-period=20s \
-  CMD ["node", "-e", "fetch('http://127.0.0.1:9465/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
+  CMD ["node", "-e", "fetch('http://127.0.0.1:9465/readyz?listening').then(({ ok }) => process.exit(ok ? 0 : 1))"]
 # Node itself, with no npm or shell in between, so that SIGTERM reaches the agent.
 CMD ["node", "--import", "firebreak", "examples/shop/app.js"]
