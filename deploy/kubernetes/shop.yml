@@ -41,11 +41,11 @@ spec:
             - { name: OTEL_RESOURCE_ATTRIBUTES, value: k8s.pod.name=$(POD_NAME) }
             - { name: OTEL_EXPORTER_OTLP_ENDPOINT, value: "http://otel-gateway:4318" }
           startupProbe:
-            httpGet: { path: '/readyz?listening', port: admin }
+            httpGet: { path: "/readyz?listening", port: admin }
             periodSeconds: 1
             failureThreshold: 60
           readinessProbe:
-            httpGet: { path: '/readyz?listening', port: admin }
+            httpGet: { path: "/readyz?listening", port: admin }
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 2

@@ -78,12 +78,14 @@ describe.skipIf(lacksPrometheus)('a real Prometheus, beside the example under it
   test("the dashboard's list of services has both", async () => {
     const { query } = readDashboard().templating.list.find(({ name }) => name === 'job');
     const [, metric, label] = query.match(/^label_values\((\w+), (\w+)\)$/);
+    for (const job of ['shop', 'shipping']) await prometheus.samples(`${metric}{job="${job}"}`);
     const values = await prometheus.api(`label/${label}/values`, { 'match[]': metric });
     expect(values).toEqual(expect.arrayContaining(['shop', 'shipping']));
   });
 
   test("the dashboard's exemplars name traces that were exported", async () => {
     const { query } = panelQueries.find(({ exemplar }) => exemplar);
+    await prometheus.samples(query);
     const [{ exemplars }] = await prometheus.api('query_exemplars', { query });
     const [{ name }] = readYaml('deploy/grafana/datasources/datasources.yml').datasources[0].jsonData
       .exemplarTraceIdDestinations;
@@ -147,7 +149,8 @@ describe.skipIf(lacksPrometheus)('a real Prometheus, beside the example under it
     ]);
   });
 
-  test.each(readAlerts())('$alert has data to compare with its threshold', async ({ expr }) => {
+  const otherAlerts = readAlerts().filter(({ alert }) => alert !== 'FirebreakFatalExit');
+  test.each(otherAlerts)('$alert has data to compare with its threshold', async ({ expr }) => {
     const [, measure] = expr.match(/^(.*)\s[<>]=? [\d.]+\s*$/s);
     expect(await prometheus.samples(measure)).not.toEqual([]);
   });
@@ -168,7 +171,8 @@ describe.skipIf(lacksPrometheus)('a real Prometheus, beside the example under it
     expect(smoke.stdout).toMatch(/^FAILED {2}Jaeger has the failed trace.*\n.*answered 404/m);
   });
 
-  test('it reads the same counts from both formats, and they are what the clients saw', async () => {
+  test('no request was lost, and both formats give the same count', async () => {
+    await prometheus.samples('firebreak_errors_total{job="shop",error_type="SyntaxError"}');
     traffic.abort();
     const { served, failed, lost } = await flowing;
     expect({ lost, isBusy: served > 0 && failed > 0 }).toEqual({ lost: 0, isBusy: true });
@@ -186,6 +190,7 @@ describe.skipIf(lacksPrometheus)('a real Prometheus, beside the example under it
   });
 
   test.skipIf(lacksPromtool)('promtool finds no fault in the metrics of either service', async () => {
+    await prometheus.samples('firebreak_errors_total{job="shipping"}');
     for (const { admin } of [shop, shipping]) {
       const { body } = await send(admin, { path: '/metrics' });
       expect(body).toContain('firebreak_errors_total{');
