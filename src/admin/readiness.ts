@@ -7,6 +7,7 @@ export function readiness(mustListen: boolean): string {
   if (own === 'leaving') return 'leaving';
   const workers = workerStatuses()?.map(({ state }) => state);
   if (!workers) return own === 'listening' || !mustListen ? 'ready' : 'not listening';
-  const isReady = workers.includes('listening') || (!mustListen && workers.includes('running'));
+  const isRunningEnough = !mustListen || own === 'listening';
+  const isReady = workers.includes('listening') || (isRunningEnough && workers.includes('running'));
   return isReady ? 'ready' : 'no worker is ready';
 }

@@ -33,7 +33,7 @@ function serviceName(): string {
 /** An address with no place for the id is taken to be Jaeger's. */
 export function traceTemplate(address: string): string {
   const bare = address.replace(/^(https?:\/\/)[^/?#]*@/i, '$1');
-  return bare.includes('{traceId}') ? bare : `${bare.replace(/(\/trace|\/search)?\/*$/, '')}/trace/{traceId}`;
+  return bare.includes('{traceId}') ? bare : `${bare.replace(/((?<!\/)\/(trace|search))?\/*$/, '')}/trace/{traceId}`;
 }
 
 function workingFolder(): string {

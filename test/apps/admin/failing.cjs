@@ -10,6 +10,7 @@ function chargeCard(message) {
 
 const routes = {
   '/ok': (res) => res.end(String(process.pid)),
+  '/slow': (res) => setTimeout(() => res.end(), 200),
   '/bug': () => setTimeout(() => null.total),
   '/fatal': () =>
     setTimeout(() => {
