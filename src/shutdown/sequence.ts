@@ -101,11 +101,11 @@ async function drain(cause: Cause, schedule: Schedule): Promise<void> {
   );
 
   const outlasting = ofKind(WORK).length;
+  await abort(WORK, schedule);
   if (outlasting > 0) {
-    const message = `The shutdown aborts ${outlasting} unfinished requests, guards and tasks. Requests get 503.`;
+    const message = `The shutdown aborted ${outlasting} unfinished requests, guards and tasks. Requests got 503.`;
     events.notice.publish({ level: 'warn', message });
   }
-  await abort(WORK, schedule);
   await abort(CONNECTIONS, schedule);
   await finishParticipants(schedule.cleanUpUntilMs);
 }

@@ -7,6 +7,9 @@ import { reportInternalError } from '../boundary/topic.js';
 import { callHook } from '../config/call-hook.js';
 import type { FailureContext } from '../config/options.js';
 import { settings } from '../config/settings.js';
+import { isObject } from '../errors/marks.js';
+import { takePassedOn } from '../errors/passed-on.js';
+import { remember } from '../errors/recovered.js';
 import { advice } from './advice.js';
 import { type Incident, incidents, type OpenBoundary, type TraceIds } from './incident.js';
 import { redactor, reportOf } from './redaction.js';
@@ -17,7 +20,15 @@ export type TraceFailure = (owner: Boundary | undefined, incident: Incident) => 
 const MAX_OPEN_LISTED = 20;
 const MAX_NAME_LENGTH = 200;
 
+const fatalValues = new WeakSet<object>();
 let isInHook = false;
+
+function isFatalAlready(value: unknown): boolean {
+  if (!isObject(value)) return false;
+  const isKnown = fatalValues.has(value);
+  fatalValues.add(value);
+  return isKnown;
+}
 
 function identify(boundary: Boundary | undefined): Pick<Incident, 'name' | 'requestId' | 'method' | 'url'> {
   const head = boundary?.request?.client?.head;
@@ -46,7 +57,9 @@ function fatalPart(reason: FatalReason, owner: Boundary | undefined): Incident['
 }
 
 function metadataOf({ owner, metadata }: SettledFailure): Record<string, unknown> | undefined {
-  const layers = [owner?.request?.metadata, owner?.metadata, metadata];
+  const layers = [metadata];
+  for (let outer = owner; outer; outer = outer.parent) layers.unshift(outer.metadata);
+  layers.unshift(owner?.request?.metadata);
   try {
     return layers.some(Boolean) ? Object.assign({}, ...layers) : undefined;
   } catch {
@@ -66,6 +79,10 @@ function tellApp({ value, outcome }: SettledFailure, context: FailureContext): v
 
 function record(failure: SettledFailure, traceFailure: TraceFailure): void {
   const { value, owner, origin, outcome, reason } = failure;
+  // A guard's rejection that goes on to fail its request is one failure: the request's span shows it, and no more.
+  const wasPassedOn = origin !== 'report' && takePassedOn(value, owner);
+  const isRepeat = outcome === 'fatal' ? isFatalAlready(value) : wasPassedOn;
+  if (!wasPassedOn) remember(failure, outcome);
   const identity = identify(owner);
   const metadata = metadataOf(failure);
   const boundary = owner?.kind ?? 'process';
@@ -80,7 +97,7 @@ function record(failure: SettledFailure, traceFailure: TraceFailure): void {
     boundary,
     ...identity,
     metadata: metadata && redactor().value(metadata),
-    isLogged: !shouldLog || callHook('shouldLog', () => shouldLog(value, context)) !== false,
+    isLogged: isRepeat || !shouldLog || callHook('shouldLog', () => shouldLog(value, context)) !== false,
     fatal: reason && fatalPart(reason, owner),
   };
   let ids: TraceIds | undefined;
@@ -89,6 +106,7 @@ function record(failure: SettledFailure, traceFailure: TraceFailure): void {
   } catch (error) {
     reportInternalError(error);
   }
+  if (isRepeat) return;
   outside(() => incidents.publish({ ...incident, ...ids }));
   tellApp(failure, context);
 }
