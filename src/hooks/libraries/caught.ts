@@ -17,6 +17,8 @@ interface Caught {
 }
 
 const caught = new WeakMap<Boundary, Caught>();
+/** What the app last gave to `report` during a request, as error handlers do. It is not recorded a second time. */
+const reported = new WeakMap<Boundary, unknown>();
 
 /** Found through the response, which is right even where the app has lost the async context. */
 export function requestOf(response: ServerResponse | undefined): Boundary | undefined {
@@ -30,6 +32,7 @@ const failureOf = (owner: Boundary, value: unknown): Failure => ({ value, origin
 
 function publish(owner: Boundary, value: unknown, outcome: 'handled' | 'client_gone'): void {
   caught.set(owner, { state: 'settled', value });
+  if (reported.has(owner) && reported.get(owner) === value) return;
   events.failure.publish({ ...failureOf(owner, value), outcome });
 }
 
@@ -83,6 +86,9 @@ export function noteCaught(owner: Boundary | undefined, value: unknown, response
 }
 
 export function recordCaughtOnEnd(): void {
+  events.failure.subscribe(({ origin, owner, value }) => {
+    if (origin === 'report' && owner?.request) reported.set(owner.request, value);
+  });
   events.ending.subscribe((owner) => {
     const known = caught.get(owner);
     if (known?.state !== 'waiting' || owner.client?.isTakenOver) return;

@@ -11,6 +11,8 @@ type Next = (error?: unknown) => unknown;
 /** How far a request has come through the routers. Express itself keeps only the raw path of a mount. */
 interface Walk {
   readonly boundary: Boundary;
+  /** The name from another framework, in which Express runs as middleware. */
+  readonly outerName: string;
   /** The template of the router that is at work, and the length of the raw path that it stands for. */
   prefix: string;
   baseLength: number;
@@ -42,18 +44,18 @@ function enterLayer(walk: Walk, layer: Layer, request: Request): void {
   if (template === undefined) return;
   walk.mount = walk.prefix + template;
   // Until a route is found, the mount is the best name: `app.use('/graphql', handler)` never has more.
-  if (!walk.route) walk.boundary.name = walk.mount;
+  if (!walk.route) walk.boundary.name = walk.outerName || walk.mount;
 }
 
 function beginWalk(request: Request, response: ServerResponse, done: Next): Next {
   const boundary = requestOf(response);
   if (!boundary) return done;
-  const walk: Walk = { boundary, prefix: '', baseLength: 0, mount: '', route: undefined };
+  const walk: Walk = { boundary, outerName: boundary.name, prefix: '', baseLength: 0, mount: '', route: undefined };
   walks.set(request, walk);
   return (error) => {
     walks.delete(request);
     if (error) noteCaught(boundary, error, response);
-    else if (!walk.route) boundary.name = '';
+    else if (!walk.route) boundary.name = walk.outerName;
     // Express would destroy the socket, which may be carrying the client's next request by now.
     return error && boundary.client?.isTakenOver ? undefined : done(error);
   };

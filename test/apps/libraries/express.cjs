@@ -1,4 +1,5 @@
 const http = require('node:http');
+const { guard, report } = require('../../../dist/api.js');
 const { abortRequest, fatal } = require('../../../dist/errors/marks.js');
 const { exportOf, fail, failLater, hold, listen, release, withStatus } = require('./faults.cjs');
 
@@ -48,6 +49,12 @@ module.exports = (loaded) => {
   app.use('/recovered', (_error, _req, res, _next) => res.send('recovered'));
   app.use('/broken-handler', (_req, _res, next) => next(withStatus(404)));
   app.use('/broken-handler', (_error, _req, _res, _next) => fail());
+  app.get('/reported', fail);
+  app.use('/reported', (error, _req, _res, next) => {
+    report(error);
+    next(error);
+  });
+  app.get('/passed-on', (_req, _res, next) => guard('stock', fail).catch(next));
   app.get('/default-page', fail);
   app.use((error, req, res, next) => {
     if (res.headersSent || req.path === '/default-page') next(error);

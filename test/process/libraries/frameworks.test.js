@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
+import http2 from 'node:http2';
 import path from 'node:path';
-import { describe, expect, test } from 'vitest';
-import { node, serve } from '../../support/app.js';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { node, script, serve } from '../../support/app.js';
 import { oneConnection } from '../../support/client.js';
 import { extras, FORMATS, failing, lacksExtras, serveWith } from '../../support/libraries.js';
 
@@ -112,6 +113,12 @@ describe.each(['Express 4', 'Express 5'])('%s', (name) => {
     expect((await failing(app, '/broken-handler')).line.err.message).toBe('the shelf is empty');
   });
 
+  test('an error that report or a guard has recorded is not recorded again', async () => {
+    const app = await serveWith('cjs', ...STACKS[name]);
+    for (const url of ['/reported', '/passed-on', '/caught/1']) expect((await failing(app, url)).status).toBe(500);
+    expect(app.failures.map(({ origin }) => origin)).toEqual(['report', 'returned', 'framework']);
+  });
+
   test('in mode observe, an error that is marked fatal and caught ends nothing', async () => {
     const app = await serveWith('cjs', ...STACKS[name], { env: { FIREBREAK_MODE: 'observe' } });
     expect((await failing(app, '/marked')).line.outcome).toBe('handled');
@@ -132,4 +139,34 @@ test("Hono is found when its adapter leaves the globals alone, and a sub-app's o
   const app = await serveWith('esm', ...STACKS['Hono 4'], { env: { KEEP_GLOBALS: '1' } });
   const { body, line } = await failing(app, '/shops/1/aisles/2/caught');
   expect([body, summary(line)]).toEqual(['aisle page', handled('/shops/:shop/aisles/:aisle/caught')]);
+});
+
+test("an Express router that runs as Fastify's middleware leaves Fastify's route in place", async () => {
+  const app = await serve(
+    script(`
+      const router = require('express').Router().use((req, res, next) => next());
+      const app = require('fastify')();
+      app.addHook('onRequest', (request, reply, done) => router(request.raw, reply.raw, done));
+      app.get('/orders/:id', () => JSON.parse('{'));
+      app.listen({ host: '127.0.0.1', port: 0 }).then(() => console.log('port ' + app.server.address().port));`),
+  );
+  expect((await failing(app, '/orders/1')).line.boundary_name).toBe('/orders/:id');
+});
+
+test('Fastify on HTTP/2 has its routes and its caught errors', async () => {
+  const app = await serve(
+    script(`
+      const app = require('fastify')({ http2: true });
+      app.get('/orders/:id', () => JSON.parse('{'));
+      app.listen({ host: '127.0.0.1', port: 0 }).then(() => console.log('port ' + app.server.address().port));`),
+  );
+  const session = http2.connect(`http://127.0.0.1:${app.port}`).on('error', () => {});
+  onTestFinished(() => session.destroy());
+  session.request({ ':path': '/orders/1' }).resume();
+  expect(await app.log()).toMatchObject({ outcome: 'handled', boundary_name: '/orders/:id' });
+});
+
+test.each(['Express 5', 'Hono 4'])('%s has its routes under tsx', async (name) => {
+  const app = await serveWith('esm', ...STACKS[name], { flags: ['--import', 'tsx'] });
+  expect((await failing(app, '/caught/1')).line.boundary_name).toBe('/caught/:id');
 });
