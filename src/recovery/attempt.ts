@@ -21,6 +21,9 @@ export type AttemptResult<T> = 0 extends 1 & T
         ? Attempted<T>
         : Attempted<Plain<T>> | Settling<T>;
 
+type Pair = Readonly<Attempted<unknown>>;
+type ValueOf<Given> = Given extends readonly [undefined, infer T] ? T : never;
+
 const isThenable = (value: unknown): value is PromiseLike<unknown> => typeof peek(value, 'then') === 'function';
 
 const succeeded = <T>(value: T): Attempted<T> => [undefined, value];
@@ -45,12 +48,12 @@ export function attempt(work: PromiseLike<unknown> | (() => unknown)): Attempted
 }
 
 /** Turns a pair, or the promise of one, back into its value or the throw of its error. */
-export function must<T>(pair: PromiseLike<Readonly<Attempted<T>>>): Promise<T>;
-export function must<T>(pair: Readonly<Attempted<T>>): T;
-export function must<T>(pair: Readonly<Attempted<T>> | PromiseLike<Readonly<Attempted<T>>>): T | Promise<T> {
+export function must<Given extends Pair>(pair: PromiseLike<Given>): Promise<ValueOf<Given>>;
+export function must<Given extends Pair>(pair: Given): ValueOf<Given>;
+export function must(pair: Pair | PromiseLike<Pair>): unknown {
   if (isThenable(pair)) return Promise.resolve(pair).then((settled) => must(settled));
   if (!Array.isArray(pair)) throw wrongArgument('The pair given to must()', 'an array, [error, value]', pair);
   const [error, value] = pair;
   if (error !== undefined && error !== null) throw error;
-  return value as T;
+  return value;
 }

@@ -1,7 +1,7 @@
 import type { Boundary } from '../boundary/boundary.js';
 import { runIn } from '../boundary/scope.js';
+import { TimeoutError } from '../errors/own-errors.js';
 import { clock } from './clock.js';
-import { TimeoutError } from './errors.js';
 import { recordAside } from './record.js';
 
 export type Cleanup = () => unknown;

@@ -1,10 +1,10 @@
 import { currentBoundary } from '../boundary/scope.js';
 import { integer, yesOrNo } from '../config/values.js';
 import { isObject } from '../errors/marks.js';
+import { AbortError, isShutdownAbort } from '../errors/own-errors.js';
 import { passOn } from '../errors/passed-on.js';
 import { onAbort } from './abort-listeners.js';
 import type { Work } from './context.js';
-import { AbortError, isShutdownAbort } from './errors.js';
 import { runGuarded } from './guard.js';
 import { guardPlan, type RecoveryOptions, recoveryTable } from './guard-options.js';
 import { checkFunction, checkName, readOptions, wrongArgument } from './option-reader.js';

@@ -1,12 +1,12 @@
 import { events, type Recovery } from '../boundary/events.js';
 import { currentBoundary } from '../boundary/scope.js';
 import { isAbortRequest } from '../errors/marks.js';
+import { CircuitOpenError } from '../errors/own-errors.js';
 import { passOn } from '../errors/passed-on.js';
 import { circuitOf } from './breakers.js';
 import { clock } from './clock.js';
 import { backoff, type Health, loadCockatiel } from './cockatiel.js';
 import { RunContext, type Work } from './context.js';
-import { CircuitOpenError } from './errors.js';
 import { fallBack } from './fallback.js';
 import { DEFAULT_RETRY, type GuardOptions, type GuardPlan, guardPlan, guardTable, PLAIN } from './guard-options.js';
 import { checkFunction, checkName, readOptions } from './option-reader.js';

@@ -1,10 +1,8 @@
 import { events } from '../boundary/events.js';
-import type { Failure } from '../boundary/failure.js';
 import { currentBoundary } from '../boundary/scope.js';
 import { isAbortRequest } from '../errors/marks.js';
-import { remember } from '../errors/recovered.js';
 import { isRecord, wrongArgument } from './option-reader.js';
-import { escalateOnce, fatalReasonOf } from './record.js';
+import { escalateOnce, fatalReasonOf, record } from './record.js';
 
 /** A worker or a connection can live for days, and be annotated all the while. */
 const MAX_KEYS = 128;
@@ -29,12 +27,8 @@ export function reportHandled(value: unknown, metadata: Record<string, unknown> 
     throw wrongArgument('The metadata given to report()', 'an object', metadata);
   }
   if (isAbortRequest(value)) return;
-  const failure: Failure = { value, origin: 'report', owner: currentBoundary() };
+  const failure = { value, origin: 'report', owner: currentBoundary(), metadata } as const;
   const reason = fatalReasonOf(value);
-  if (reason) {
-    escalateOnce(Object.assign(failure, { metadata }), reason);
-    return;
-  }
-  remember(failure);
-  events.failure.publish({ ...failure, outcome: 'handled', metadata });
+  if (reason) escalateOnce(failure, reason);
+  else record(failure, 'handled');
 }

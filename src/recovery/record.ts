@@ -1,11 +1,8 @@
-import type { Boundary } from '../boundary/boundary.js';
 import { events } from '../boundary/events.js';
 import type { Failure, FatalReason, Outcome } from '../boundary/failure.js';
 import { escalate } from '../containment/escalate.js';
 import { fatalSignOf } from '../containment/signs.js';
 import { isAbortRequest, isObject, someCause } from '../errors/marks.js';
-import { takePassedOn } from '../errors/passed-on.js';
-import { remember } from '../errors/recovered.js';
 
 const escalated = new WeakSet<object>();
 
@@ -27,29 +24,11 @@ export function mustPass(value: unknown): boolean {
 export function escalateOnce(failure: Failure, reason: FatalReason, passedOnAs: unknown = failure.value): void {
   const isNew = !wasEscalated(failure.value);
   if (isObject(passedOnAs)) escalated.add(passedOnAs);
-  if (!isNew) return;
-  remember(failure);
-  escalate(failure, reason);
+  if (isNew) escalate(failure, reason);
 }
 
-/** A job's failure should also say which worker had it. The recorder itself reads only the owner and its request. */
-function inheritedMetadata(owner: Boundary | undefined): Record<string, unknown> | undefined {
-  const layers: Record<string, unknown>[] = [];
-  for (let boundary = owner; boundary; boundary = boundary.parent) {
-    if (boundary.metadata) layers.unshift(boundary.metadata);
-  }
-  try {
-    return layers.length > 0 ? Object.assign({}, ...layers) : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-/** Publishes a failure, unless it is the rejection of an inner guard, which has done so. */
 export function record(failure: Failure, outcome: Outcome): void {
-  if (takePassedOn(failure.value, failure.owner)) return;
-  remember(failure, outcome);
-  events.failure.publish({ ...failure, outcome, metadata: inheritedMetadata(failure.owner) });
+  events.failure.publish({ ...failure, outcome });
 }
 
 /** For a failure that can no longer change the result of its run. */

@@ -1,12 +1,12 @@
 import { Boundary, type Control } from '../boundary/boundary.js';
 import type { Failure } from '../boundary/failure.js';
 import { runIn } from '../boundary/scope.js';
-import { isMarkedFatal, peek, someCause } from '../errors/marks.js';
+import { isMarkedFatal, isObject, peek, someCause } from '../errors/marks.js';
+import { ShutdownAbort, TimeoutError } from '../errors/own-errors.js';
 import { noteCancelled } from '../errors/recovered.js';
 import { onAbort } from './abort-listeners.js';
 import { type Cleanup, Cleanups } from './cleanups.js';
 import { clock } from './clock.js';
-import { ShutdownAbort, TimeoutError } from './errors.js';
 import { recordAside } from './record.js';
 
 export type Ending<T> =
@@ -132,6 +132,8 @@ export class Run implements Control {
     if (this.#isEchoOfAbort(failure.value)) {
       // An unhandled rejection is that of a side task, and the work itself may still be winding down.
       if (failure.origin !== 'rejection') this.#settle({ kind: 'cancelled', reason: this.#aborted?.reason });
+    } else if (failure.origin === 'returned' && this.#isEchoOfOuterAbort(failure.value)) {
+      this.cancel(failure.value);
     } else if (this.#state.phase === 'working') {
       this.boundary.result = 'failed';
       this.#settle({ kind: 'failed', failure });
@@ -166,6 +168,16 @@ export class Run implements Control {
     const controller = this.#controller;
     // Node rethrows what an abort listener throws on the next tick, in the context of whoever aborted.
     if (controller) runIn(this.boundary, () => controller.abort(reason));
+  }
+
+  /** Work may use the signal of a guard or task further out. Once that one has given up, nobody wants a recovery. */
+  #isEchoOfOuterAbort(value: unknown): boolean {
+    for (let inner = this.boundary; inner.kind === 'guard' && inner.parent; inner = inner.parent) {
+      const { control, kind } = inner.parent;
+      const reason = control instanceof Run && kind !== 'worker' ? control.#aborted?.reason : undefined;
+      if (isObject(reason) && someCause(value, (link) => link === reason)) return !isMarkedFatal(value);
+    }
+    return false;
   }
 
   /** Whether the work only says that it has stopped, as its signal told it to. */

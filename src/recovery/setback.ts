@@ -25,7 +25,7 @@ export function setbackOf(failure: Failure, owner: Boundary): Setback {
   const { value } = failure;
   const isClientGone = isOfClosedClient(value, waitingRequestOf(owner));
   const outcome: Outcome | undefined = isClientGone ? 'client_gone' : undefined;
-  // The rejection of an inner guard keeps the record of where it first arose.
+  // The app's callbacks run before the failure is recorded. An inner guard's rejection keeps its own circumstances.
   if (!isPassedOn(value, owner)) remember(failure, outcome);
   const error = errorOf(failure, outcome);
   const rejection = isObject(value) ? value : error;

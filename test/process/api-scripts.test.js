@@ -50,7 +50,7 @@ describe.each(PRELOADS)('%s', (_, options) => {
       options,
     );
     expect([app.status.code, lines(app)]).toEqual([0, ['third time', 'TimeoutError', 'restarted']]);
-    expect(app.collector.spans.filter((span) => span.exceptions.length > 0)).toHaveLength(4);
+    expect(app.failures.map(({ outcome }) => outcome)).toEqual(Array(4).fill('recovered'));
   });
 
   test('what an earlier attempt or run left behind fails neither the next nor the process', async () => {

@@ -150,6 +150,14 @@ describe('timeouts and signals', () => {
     expect(failures).toHaveLength(1);
   });
 
+  test("an inner guard whose work uses the outer one's signal neither records nor retries its timeout", async () => {
+    const { clock, failures } = stage();
+    const work = vi.fn((signal) => aborted(signal).then(() => signal.throwIfAborted()));
+    watch(guard('outer', ({ signal }) => guard('inner', () => work(signal), { retry: 3 }), { timeout: 100 }));
+    await clock.advance(1000);
+    expect([work.mock.calls.length, failures]).toMatchObject([1, [{ name: 'outer' }]]);
+  });
+
   test("the caller's signal rejects with its reason, past the fallback, and is no failure", async () => {
     const { failures, results } = stage();
     const caller = new AbortController();

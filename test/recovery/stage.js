@@ -1,12 +1,15 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { configure } from 'firebreak/api';
 import { onTestFinished } from 'vitest';
+import { startRecording } from '../../dist/agent.js';
 import { openBoundaries } from '../../dist/boundary/boundary.js';
 import { events } from '../../dist/boundary/events.js';
 import { useClock } from '../../dist/recovery/clock.js';
+import { incidents } from '../../dist/telemetry/incident.js';
 
 process.env.OTEL_SDK_DISABLED = 'true';
 configure({ logLevel: 'silent' });
+startRecording();
 
 export { turn };
 
@@ -74,6 +77,22 @@ class TestClock {
   }
 }
 
+/** The incidents, each with the value that was thrown. The recorder has subscribed first, so it has had its turn. */
+function recordedFailures() {
+  const list = [];
+  let latest;
+  const noteIncident = (incident) => {
+    latest = incident;
+  };
+  const addValue = ({ value }) => {
+    if (latest) list.push({ ...latest, value });
+    latest = undefined;
+  };
+  onTestFinished(incidents.subscribe(noteIncident));
+  onTestFinished(events.failure.subscribe(addValue));
+  return list;
+}
+
 /** Gives the test a clock of its own, and collects the events that it causes. */
 export function stage() {
   const clock = new TestClock();
@@ -87,7 +106,7 @@ export function stage() {
   const openBefore = new Set(openBoundaries);
   return {
     clock,
-    failures: collect(events.failure, ({ owner, ...rest }) => ({ ...rest, name: owner?.name })),
+    failures: recordedFailures(),
     results: collect(events.ended, ({ name, result }) => `${name} ${result}`),
     recoveries: collect(events.recovery),
     breakers: collect(events.breaker),
