@@ -6,6 +6,7 @@ import type { Failure } from '../boundary/failure.js';
 import { boundaryOf, type Scope } from '../boundary/scope.js';
 import { settings } from '../config/settings.js';
 import { isAbortRequest, isObject } from '../errors/marks.js';
+import { isShutdownAbort } from '../errors/own-errors.js';
 import { type Facts, type Verdict, verdict } from '../policy/verdict.js';
 import { shutDown } from '../shutdown/sequence.js';
 import { recordFatal } from './escalate.js';
@@ -156,6 +157,8 @@ function suspectsOf(scope: Scope): Boundary[] {
 
 /** Decides the fate of a failure and carries it out. False leaves it to plain Node. */
 export function dispatch(escaped: Escape): boolean {
+  // The shutdown has cut a guard short, and its caller did not expect that. The shutdown still decides how we end.
+  if (isShutdownAbort(escaped.value)) return true;
   const opener = boundaryOf(escaped.scope);
   if (reach === 'boundaries' && !opener) return false;
   if (isEcho(escaped)) {

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import { type Boundary, openBoundaries } from '../boundary/boundary.js';
 import { events } from '../boundary/events.js';
@@ -21,7 +22,7 @@ const MAX_OPEN_LISTED = 20;
 const MAX_NAME_LENGTH = 200;
 
 const fatalValues = new WeakSet<object>();
-let isInHook = false;
+const insideHook = new AsyncLocalStorage<true>();
 
 function isFatalAlready(value: unknown): boolean {
   if (!isObject(value)) return false;
@@ -70,11 +71,8 @@ function metadataOf({ owner, metadata }: SettledFailure): Record<string, unknown
 function tellApp({ value, outcome }: SettledFailure, context: FailureContext): void {
   const name = outcome === 'client_gone' ? 'onClientGone' : 'onError';
   const hook = settings[name];
-  // A hook that reports what it is given would otherwise never end.
-  if (!hook || isInHook) return;
-  isInHook = true;
-  callHook(name, () => hook(value, context));
-  isInHook = false;
+  // A hook whose own work fails, at once or later, would otherwise never end.
+  if (hook && !insideHook.getStore()) callHook(name, () => insideHook.run(true, hook, value, context));
 }
 
 function record(failure: SettledFailure, traceFailure: TraceFailure): void {
