@@ -1,6 +1,7 @@
-// The app under the soak. It prints its port, answers the line "memory" on stdin, and leaves when stdin closes.
+// The app under the soak. It prints its port, answers questions on stdin, and leaves when stdin closes.
 import { createServer } from 'node:http';
 import { createInterface } from 'node:readline';
+import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import express from 'express';
 import { fault, routes } from './routes.js';
@@ -20,6 +21,24 @@ const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) =
 });
 server.listen(0, '127.0.0.1', () => console.log(server.address().port));
 
+const threads = new Set();
+process.on('worker', (thread) => {
+  threads.add(thread.once('exit', () => threads.delete(thread)));
+});
+
+/** `gc()` and `memoryUsage()` reach this thread only. A snapshot collects another thread's heap, and lists the rest. */
+async function heapBytesOf(thread) {
+  const { snapshot, nodes } = await json(await thread.getHeapSnapshot());
+  const fields = snapshot.meta.node_fields;
+  let bytes = 0;
+  for (let at = fields.indexOf('self_size'); at < nodes.length; at += fields.length) bytes += nodes[at];
+  return bytes;
+}
+
+function threadHeaps() {
+  return Promise.all([...threads].map(heapBytesOf));
+}
+
 async function memoryAfterCollection() {
   // Weak references and buffers are let go only after a turn of the event loop.
   for (let pass = 0; pass < 3; pass++) {
@@ -29,6 +48,7 @@ async function memoryAfterCollection() {
   return process.memoryUsage();
 }
 
+const answers = { memory: memoryAfterCollection, threads: threadHeaps };
 createInterface({ input: process.stdin })
-  .on('line', async () => console.log(JSON.stringify(await memoryAfterCollection())))
+  .on('line', async (question) => console.log(JSON.stringify(await answers[question]())))
   .on('close', () => process.exit());

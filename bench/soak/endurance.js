@@ -55,6 +55,11 @@ function checkMemory({ early, down, hanging, late }, requests, check) {
     isOk: heapMb(late) - heapMb(early) < MAX_GROWTH_MB,
     seen: `${at(early, 0.1)}, ${at(late, 1)}`,
   });
+  const threadsMb = ({ threads }) => megabytes(threads.reduce((total, bytes) => total + bytes, 0));
+  check(`the heap of the agent's threads grows by less than ${MAX_GROWTH_MB} MB`, {
+    isOk: threadsMb(late) - threadsMb(early) < MAX_GROWTH_MB,
+    seen: [early, late].map((at) => `${fixed(threadsMb(at), 2)} MB in ${at.threads.length}`).join(', then '),
+  });
   check(`an outage of the collector adds less than ${MAX_OUTAGE_GROWTH_MB} MB to the heap`, {
     isOk: Math.max(heapMb(down), heapMb(hanging)) - heapMb(early) < MAX_OUTAGE_GROWTH_MB,
     seen: `${fixed(heapMb(down), 1)} MB while it is down, ${fixed(heapMb(hanging), 1)} MB while it hangs`,
@@ -96,8 +101,10 @@ export async function endurance(soak, check) {
   for (const { until, health, reading } of STRETCHES) {
     await collector.become(health);
     await sendUntil(soak.requests * until);
-    if (reading && health === 'up') await settle();
+    const isAtRest = reading && health === 'up';
+    if (isAtRest) await settle();
     if (reading) memory[reading] = await app.ask('memory');
+    if (isAtRest) memory[reading].threads = await app.ask('threads');
     progress(`${fixed(traffic.sent)} requests, the collector ${health}`);
   }
   checkMemory(memory, soak.requests, check);
