@@ -3,29 +3,20 @@ import { isNativeError } from 'node:util/types';
 /** An attempt or a cleanup took longer than it may. */
 export class TimeoutError extends Error {
   readonly code = 'ERR_FIREBREAK_TIMEOUT';
-
-  static {
-    TimeoutError.prototype.name = 'TimeoutError';
-  }
 }
+TimeoutError.prototype.name = 'TimeoutError';
 
 /** The work was not called, because the breaker of its name is open. */
 export class CircuitOpenError extends Error {
   readonly code = 'ERR_FIREBREAK_CIRCUIT_OPEN';
-
-  static {
-    CircuitOpenError.prototype.name = 'CircuitOpenError';
-  }
 }
+CircuitOpenError.prototype.name = 'CircuitOpenError';
 
 /** The name and code are those of Node's own aborts, which is how libraries tell a cancellation from a failure. */
 export class AbortError extends Error {
   readonly code = 'ABORT_ERR';
-
-  static {
-    AbortError.prototype.name = 'AbortError';
-  }
 }
+AbortError.prototype.name = 'AbortError';
 
 /** The shutdown waits no longer. */
 export class ShutdownAbort extends AbortError {}

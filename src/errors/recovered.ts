@@ -32,10 +32,6 @@ export class RecoveredError extends Error implements Circumstances {
   declare readonly boundaryName: string;
   declare readonly requestId: string | undefined;
 
-  static {
-    RecoveredError.prototype.name = 'RecoveredError';
-  }
-
   constructor(value: unknown, circumstances: Circumstances) {
     super(messageOf(value), { cause: value });
     Object.assign(this, circumstances);
@@ -46,6 +42,7 @@ export class RecoveredError extends Error implements Circumstances {
     return this.cause;
   }
 }
+RecoveredError.prototype.name = 'RecoveredError';
 
 /** The boundary's signal has been aborted for a reason other than its own failure. */
 export function noteCancelled(boundary: Boundary): void {

@@ -121,6 +121,12 @@ describe('onError and onClientGone', () => {
       ['onClientGone', 'ERR_FIREBREAK_CLIENT_GONE'],
     ]);
   });
+
+  test('an asynchronous onError that reports does not loop', async () => {
+    const app = await serveWith(`{ async onError(error) { await null; report(error); } }`);
+    expect((await app.get('/fail')).status).toBe(500);
+    expect(await app.metric('firebreak_errors_total')).toBe(2);
+  });
 });
 
 test('isFatal makes a failure end the process, after its 500', async () => {

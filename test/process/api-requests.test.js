@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import { expect, test } from 'vitest';
-import { serve } from '../support/app.js';
+import { script, serve } from '../support/app.js';
 import { until } from '../support/wait.js';
 
 const spanOf = (app, kind) =>
@@ -99,4 +99,17 @@ test('a guard that outlasts the wait of a shutdown is aborted and cleaned up, an
   expect(await app.ended).toEqual({ code: null, signal: 'SIGTERM' });
   expect(app.stdout).toContain('cleaned up');
   expect(app.failures).toEqual([]);
+});
+
+test('a rejection that goes on to Express keeps its status, and is counted once', async () => {
+  const app = await serve(
+    script(`const { guard } = require('firebreak/api');
+      const fail = (status) => () => Promise.reject(Object.assign(new Error('boom'), { status }));
+      const server = require('express')()
+        .get('/:status', (request) => guard('orders', fail(Number(request.params.status))))
+        .listen(0, '127.0.0.1', () => console.log('port', server.address().port));`),
+  );
+  expect([(await app.get('/404')).status, (await app.get('/500')).status]).toEqual([404, 500]);
+  await until(async () => (await results(app, 'http', 'failed')) === 1);
+  expect(await app.metric('firebreak_errors_total')).toBe(2);
 });

@@ -81,6 +81,27 @@ describe.each(PRELOADS)('%s', (_, options) => {
     expect(app.failures.map(({ outcome }) => outcome)).toEqual(['recovered', 'contained', 'recovered', 'contained']);
   });
 
+  test('guards that share a kept-alive connection each get their own failure', async () => {
+    const app = await run(
+      `import http from 'node:http';
+       const server = http.createServer((_, response) => response.end('{')).listen(0, '127.0.0.1').unref();
+       await once(server, 'listening');
+       const target = { host: '127.0.0.1', port: server.address().port, agent: new http.Agent({ keepAlive: true }) };
+       for (const name of ['first', 'second']) {
+         let request;
+         const work = () => new Promise(() => {
+           request = http.get(target, (reply) => reply.resume().on('end', () => JSON.parse('{')));
+         });
+         console.log(await guard(name, work, { fallback: (error) => error.name }), request.reusedSocket);
+         await sleep(1);
+       }
+       target.agent.destroy();`,
+      options,
+    );
+    expect([app.status.code, lines(app)]).toEqual([0, ['SyntaxError false', 'SyntaxError true']]);
+    expect(app.failures.map(({ boundary_name }) => boundary_name)).toEqual(['first', 'second']);
+  });
+
   test('a signal stops the workers, waits for tasks and their retries, then runs the hooks last first', async () => {
     const app = await launch(
       withApi(
@@ -106,6 +127,16 @@ describe.each(PRELOADS)('%s', (_, options) => {
     expect(await app.ended).toEqual({ code: null, signal: 'SIGTERM' });
     expect(lines(app)).toEqual(['ready', 'worker cleaned', 'task done', 'last hook', 'first hook']);
     expect(app.stderr).toContain('The shutdown hook \\"broken\\" failed');
+  });
+
+  test('a script whose guard outlasts the shutdown still runs its hooks, and ends by the signal', async () => {
+    const source = `onShutdown('hook', () => console.log('hook'));
+      await guard('g', () => { console.log('ready'); return sleep(60_000); });`;
+    const app = await launch(withApi(source), { ...options, env: { FIREBREAK_SHUTDOWN_TIMEOUT: '2s' } });
+    await app.prints(/ready/);
+    app.child.kill('SIGTERM');
+    expect(await app.ended).toEqual({ code: null, signal: 'SIGTERM' });
+    expect([lines(app), app.failures]).toEqual([['ready', 'hook'], []]);
   });
 
   test('a failure passes from worker to parent and at the top ends the process, after the cleanups', async () => {
