@@ -1,0 +1,1 @@
+require('./start-sdk.cjs').startSdk([]);

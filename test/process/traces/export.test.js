@@ -1,0 +1,137 @@
+import { once } from 'node:events';
+import http2 from 'node:http2';
+import { expect, onTestFinished, test } from 'vitest';
+import { launch, script } from '../../support/app.js';
+import { oneConnection } from '../../support/client.js';
+import { startCollector } from '../../support/collector.js';
+import { freePort, until } from '../../support/wait.js';
+import { continued, SERVER, shop, stop, TRACE } from './shop.js';
+
+const NO_TIMED_EXPORT = { OTEL_BSP_SCHEDULE_DELAY: '600000' };
+const aboutCollector = (app) => app.logs.filter(({ msg }) => /not reaching a collector/.test(msg));
+const dropped = (app) => app.metric('firebreak_telemetry_dropped_total', { signal: 'spans' });
+
+test('process.exit() delivers the spans that wait and those that are still open', async () => {
+  const app = await shop(NO_TIMED_EXPORT);
+  await app.get('/fail');
+  await app.collector.failedSpan();
+  await app.get('/');
+  app.get('/hang');
+  await app.prints(/hanging/);
+  await app.get('/exit');
+  expect((await app.ended).code).toBe(3);
+  const seen = app.collector.spans.map(({ name, attributes }) => attributes['url.path'] ?? name);
+  expect(seen.sort()).toEqual(['/', '/exit', '/fail', '/hang', 'waiting']);
+});
+
+test('the error that ends a script is delivered in a span of its own', async () => {
+  const app = await launch(script(`throw new Error('no settings');`), { env: NO_TIMED_EXPORT });
+  expect((await app.ended).code).toBe(1);
+  expect(app.collector.spans).toMatchObject([
+    { name: 'failure', status: { message: 'no settings' }, attributes: { 'firebreak.outcome': 'fatal' } },
+  ]);
+});
+
+test('a failure that the collector refused is sent again at the exit', async () => {
+  const app = await shop();
+  app.collector.status = 503;
+  await app.get('/fail');
+  await until(() => aboutCollector(app).length > 0);
+  app.collector.status = 200;
+  await app.get('/exit');
+  await app.ended;
+  expect(app.collector.spans.some(({ exceptions }) => exceptions.length > 0)).toBe(true);
+});
+
+test('with no collector there is one line about it, and export resumes when one appears', async () => {
+  const port = await freePort();
+  const app = await shop({ OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${port}` });
+  for (let n = 0; n < 3; n++) await app.get('/fail');
+  await until(() => aboutCollector(app).length > 0);
+  const collector = await startCollector({ port });
+  await app.get('/', continued());
+  await collector.span(({ traceId }) => traceId === TRACE);
+  await stop(app);
+  expect(aboutCollector(app)).toMatchObject([{ msg: expect.stringContaining('ECONNREFUSED') }]);
+});
+
+test('a script ends by itself although the collector hangs', async () => {
+  const collector = await startCollector();
+  collector.status = 'hang';
+  const env = { OTEL_EXPORTER_OTLP_TIMEOUT: '600000', OTEL_BSP_EXPORT_TIMEOUT: '600000' };
+  const app = await launch(script(`require('firebreak/api').guard('quote', () => 1);`), { collector, env });
+  expect(await app.ended).toEqual({ code: 0, signal: null });
+});
+
+test('a full queue drops successes and counts them, and still takes a failure', async () => {
+  const env = { OTEL_BSP_MAX_QUEUE_SIZE: '10', OTEL_BSP_MAX_EXPORT_BATCH_SIZE: '1' };
+  const app = await shop({ ...env, OTEL_EXPORTER_OTLP_TIMEOUT: '600000' });
+  app.collector.status = 'hang';
+  const agent = oneConnection();
+  for (let n = 0; n < 25; n++) await app.get('/', { agent });
+  await app.get('/fail', { agent });
+  await until(() => app.collector.text.includes('out of stock'));
+  expect(await dropped(app)).toBe(15);
+});
+
+test('spans that the collector rejects are counted as dropped', async () => {
+  const app = await shop();
+  app.collector.status = 400;
+  await app.get('/');
+  await until(async () => (await dropped(app)) === 1);
+  expect(aboutCollector(app)).toMatchObject([{ msg: expect.stringContaining('status 400') }]);
+});
+
+test('headers and compression follow their variables', async () => {
+  const app = await shop({ OTEL_EXPORTER_OTLP_HEADERS: 'x-team=shop', OTEL_EXPORTER_OTLP_COMPRESSION: 'gzip' });
+  await app.get('/');
+  await app.collector.span(({ kind }) => kind === SERVER);
+  const headers = { 'x-team': 'shop', 'content-encoding': 'gzip', 'content-type': 'application/json' };
+  expect(app.collector.posts).toMatchObject([{ url: '/v1/traces', headers }]);
+});
+
+test('http/protobuf carries the ids that the log has', async () => {
+  const app = await shop({ OTEL_EXPORTER_OTLP_PROTOCOL: 'HTTP/protobuf', OTEL_TRACES_SAMPLER: 'always_off' });
+  await app.get('/fail');
+  const [{ headers, body }, line] = await Promise.all([until(() => app.collector.posts[0]), app.log()]);
+  expect(headers['content-type']).toBe('application/x-protobuf');
+  for (const id of [line.trace_id, line.span_id]) expect(body.toString('hex')).toContain(id);
+  expect(body.toString()).toContain('out of stock');
+});
+
+test('grpc reaches a collector', async () => {
+  const calls = [];
+  const server = http2.createServer(async (req, res) => {
+    calls.push([req.url, Buffer.concat(await req.toArray()).toString()]);
+    res.writeHead(200, { 'content-type': 'application/grpc' }).addTrailers({ 'grpc-status': '0' });
+    res.end(Buffer.alloc(5));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  const endpoint = `http://127.0.0.1:${server.address().port}`;
+  const app = await shop({ OTEL_EXPORTER_OTLP_PROTOCOL: 'grpc', OTEL_EXPORTER_OTLP_ENDPOINT: endpoint });
+  await app.get('/fail');
+  expect(await until(() => calls[0])).toEqual([
+    expect.stringMatching(/TraceService\/Export$/),
+    expect.stringContaining('out of stock'),
+  ]);
+});
+
+test('OTEL_TRACES_EXPORTER can name several exporters', async () => {
+  const app = await shop({ OTEL_TRACES_EXPORTER: 'console,otlp' });
+  await app.get('/', continued());
+  await app.prints(new RegExp(`traceId: '${TRACE}'`));
+  expect((await app.collector.span(({ kind }) => kind === SERVER)).traceId).toBe(TRACE);
+});
+
+test('where no thread may start, there is one line about it and the app goes on', async () => {
+  const refusing = script(
+    `require('node:worker_threads').Worker = function () { throw new Error('no threads here'); };`,
+  );
+  const app = await shop({}, { flags: ['--require', refusing] });
+  expect((await app.get('/fail')).status).toBe(500);
+  await until(async () => (await dropped(app)) === 1);
+  expect((await app.get('/fail')).status).toBe(500);
+  await stop(app);
+  expect(app.logs.filter(({ msg }) => msg.includes('no threads here'))).toHaveLength(1);
+});
