@@ -71,11 +71,12 @@ export function openOwnTrace(boundary: Boundary): BoundaryTrace {
   const entered = enteredContext(boundary.parent) ?? (own ? undefined : outer?.context);
   const origin = entered ? parentIn(entered) : own?.span;
   const base = entered?.deleteValue(SPAN) ?? own?.inherited;
-  if (!origin || !isDetached(boundary)) return new BoundaryTrace(boundary, origin, base, isSampled);
+  if (!origin || !isDetached(boundary, entered)) return new BoundaryTrace(boundary, origin, base, isSampled);
 
   const link = origin instanceof Span ? origin.context() : origin;
-  // It is sampled with the request that it links to, so that neither is seen without the other.
-  const trace = new BoundaryTrace(boundary, undefined, base, isSampled ?? (link.traceFlags & 1) === 1);
+  // A task is sampled with the request that it links to. Each job of a worker has its own chance.
+  const inherited = boundary.parent?.kind === 'worker' ? undefined : (link.traceFlags & 1) === 1;
+  const trace = new BoundaryTrace(boundary, undefined, base, isSampled ?? inherited);
   trace.span.links = [{ traceId: link.traceId, spanId: link.spanId, traceFlags: link.traceFlags }];
   return trace;
 }

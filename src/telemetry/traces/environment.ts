@@ -45,7 +45,11 @@ function readEnvironment() {
   const sampler = read('TRACES_SAMPLER', samplers) ?? 'parentbased_always_on';
   const protocols = oneOf('http/json', 'http/protobuf', 'grpc');
   const propagators = listOf('tracecontext', 'baggage', 'b3', 'b3multi', 'jaeger', 'none');
-  const exporters = read('TRACES_EXPORTER', listOf('otlp', 'zipkin', 'console', 'none'));
+  const named = read('TRACES_EXPORTER', listOf('otlp', 'zipkin', 'console', 'none'));
+  const exporters = (named ?? ['otlp']).filter((name) => name !== 'none');
+  const protocol =
+    read('EXPORTER_OTLP_TRACES_PROTOCOL', protocols) ?? read('EXPORTER_OTLP_PROTOCOL', protocols) ?? 'http/json';
+  const detectors = listOf('env', 'process', 'host', 'os', 'serviceinstance', 'all', 'none');
   const maxQueued = read('BSP_MAX_QUEUE_SIZE', positive) ?? 16_384;
   return {
     /** The `OTEL_*` variables, tidied, for the thread that exports. */
@@ -54,12 +58,14 @@ function readEnvironment() {
     followsParent: sampler.startsWith('parentbased_'),
     ratio: sampler.endsWith('ratio') ? (read('TRACES_SAMPLER_ARG', ratio) ?? 1) : Number(sampler.endsWith('_on')),
     propagators: read('PROPAGATORS', propagators) ?? ['tracecontext', 'baggage'],
-    exporters: (exporters ?? ['otlp']).filter((name) => name !== 'none'),
-    protocol:
-      read('EXPORTER_OTLP_TRACES_PROTOCOL', protocols) ?? read('EXPORTER_OTLP_PROTOCOL', protocols) ?? 'http/json',
+    exporters,
+    protocol,
+    /** The default, which the agent encodes by itself. Anything else goes through `sdk-node`. */
+    isJson: exporters.join() === 'otlp' && protocol === 'http/json',
+    detectors: read('NODE_RESOURCE_DETECTORS', detectors) ?? ['env', 'process', 'host'],
     /** Whether the user has said where spans go. */
     hasDestination: Boolean(
-      exporters ?? variables.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT ?? variables.OTEL_EXPORTER_OTLP_ENDPOINT,
+      named ?? variables.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT ?? variables.OTEL_EXPORTER_OTLP_ENDPOINT,
     ),
     delayMs: read('BSP_SCHEDULE_DELAY', duration()) ?? 5000,
     exportTimeoutMs: read('BSP_EXPORT_TIMEOUT', duration(1)) ?? 30_000,

@@ -1,6 +1,7 @@
 import type { Context } from '@opentelemetry/api';
 import type { Boundary } from '../../boundary/boundary.js';
 import type { Incident, TraceIds } from '../incident.js';
+import { spanIn } from './context.js';
 
 /** What `boundary.trace` holds, whichever SDK makes the span. */
 export interface Trace {
@@ -15,7 +16,12 @@ export function traceOf(boundary: Boundary | undefined): Trace | undefined {
   return boundary?.trace as Trace | undefined;
 }
 
-/** Background work outlives what started it, so it is a trace of its own with a link. */
-export function isDetached({ kind }: Boundary): boolean {
-  return kind === 'task' || kind === 'worker';
+/**
+ * Whether a boundary is a trace of its own, with a link to what started it. Background work outlives its request,
+ * and a worker's jobs would otherwise be one trace that lasts for days. `entered` is the context it starts in.
+ */
+export function isDetached({ kind, parent }: Boundary, entered: Context | undefined): boolean {
+  if (kind === 'task' || kind === 'worker') return true;
+  // Where the app has made a span for the job, a guard stays under that.
+  return parent?.kind === 'worker' && (!entered || spanIn(entered) === spanIn(traceOf(parent)?.context));
 }

@@ -79,6 +79,7 @@ test('spans that the collector rejects are counted as dropped', async () => {
   app.collector.status = 400;
   await app.get('/');
   await until(async () => (await dropped(app)) === 1);
+  await until(() => aboutCollector(app).length > 0);
   expect(aboutCollector(app)).toMatchObject([{ msg: expect.stringContaining('status 400') }]);
 });
 
@@ -134,4 +135,19 @@ test('where no thread may start, there is one line about it and the app goes on'
   expect((await app.get('/fail')).status).toBe(500);
   await stop(app);
   expect(app.logs.filter(({ msg }) => msg.includes('no threads here'))).toHaveLength(1);
+});
+
+test('a script that leaves before any export still follows the variables for address, headers and compression', async () => {
+  const collector = await startCollector();
+  const env = {
+    OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: `${collector.url}/in`,
+    OTEL_EXPORTER_OTLP_HEADERS: 'x-team=all, x-key=a%20b==',
+    OTEL_EXPORTER_OTLP_TRACES_HEADERS: 'x-team=shop',
+    OTEL_EXPORTER_OTLP_COMPRESSION: 'gzip',
+    OTEL_RESOURCE_ATTRIBUTES: 'service.name=nightly,region=north%20east',
+  };
+  await (await launch(script(`throw new Error('no settings');`), { collector, env })).ended;
+  const headers = { 'x-team': 'shop', 'x-key': 'a b==', 'content-encoding': 'gzip' };
+  expect(collector.posts).toMatchObject([{ url: '/in', headers }]);
+  expect(collector.spans[0].resource).toMatchObject({ 'service.name': 'nightly', region: 'north east' });
 });

@@ -168,14 +168,56 @@ test.each([{ OTEL_SDK_DISABLED: 'TRUE' }, { OTEL_TRACES_EXPORTER: 'none' }])(
 test('the main thread loads no OpenTelemetry package', async () => {
   const app = await launch(
     script(`require('firebreak/api').report(new Error('noted'));
-      process.on('exit', () => console.log(Object.keys(require.cache).filter((file) => file.includes('@opentelemetry'))));`),
+      process.on('exit', () => console.log(Object.keys(require.cache).filter((file) => file.includes('@opentelemetry'))));
+      process.stdin.resume();`),
   );
+  await app.collector.failedSpan();
+  app.child.stdin.end();
   await app.ended;
-  expect([app.stdout, app.collector.spans.length]).toEqual(['[]\n', 1]);
+  expect(app.stdout).toBe('[]\n');
 });
 
 test('a guard has a span without the preload too', async () => {
-  const app = await launch(script(`require('firebreak/api').guard('quote', () => 1);`), { preload: [] });
-  await app.ended;
+  const app = await launch(script(`require('firebreak/api').guard('quote', () => 1); process.stdin.resume();`), {
+    preload: [],
+  });
+  await named(app.collector, 'quote');
   expect(app.collector.spans).toMatchObject([{ name: 'quote', attributes: { 'firebreak.boundary': 'guard' } }]);
+});
+
+test('each job of a worker is a trace of its own that links to the worker', async () => {
+  const app = await launch(
+    script(`const { guard, supervise } = require('firebreak/api');
+      supervise('mailer', async () => {
+        for (const _ of [1, 2]) await guard('mail', () => 1);
+      }, { restart: 'temporary' });
+      process.stdin.resume();`),
+  );
+  await named(app.collector, 'mailer');
+  const [first, second, worker] = app.collector.spans;
+  expect(new Set([first.traceId, second.traceId, worker.traceId]).size).toBe(3);
+  expect([worker.name, second.links[0].spanId]).toEqual(['mailer', worker.spanId]);
+});
+
+test('an HTTP/2 stream, an upgraded connection and a TCP connection each have a server span', async () => {
+  const app = await launch(
+    script(`const [http, http2, net] = ['http', 'http2', 'net'].map(require);
+      const listen = (server) => new Promise((resolve) => server.listen(0, '127.0.0.1', () => resolve(server.address().port)));
+      const closed = (socket) => new Promise((resolve) => socket.resume().on('close', resolve));
+      (async () => {
+        const h2 = await listen(http2.createServer((req, res) => res.end()));
+        await closed(http2.connect('http://127.0.0.1:' + h2).request({ ':path': '/two' }));
+        const ws = await listen(http.createServer().on('upgrade', (req, socket) => socket.destroy()));
+        const upgrading = net.connect(ws, '127.0.0.1');
+        upgrading.write('GET /chat HTTP/1.1\\r\\nhost: a\\r\\nconnection: upgrade\\r\\nupgrade: websocket\\r\\n\\r\\n');
+        await closed(upgrading);
+        await closed(net.connect(await listen(net.createServer((socket) => socket.end())), '127.0.0.1'));
+      })();`),
+  );
+  await named(app.collector, 'tcp');
+  expect(app.collector.spans.toSorted((a, b) => a.name.localeCompare(b.name))).toMatchObject([
+    { name: 'GET', kind: SERVER, attributes: { 'url.scheme': 'http', 'network.protocol.version': '2' } },
+    { name: 'tcp', kind: SERVER, attributes: { 'network.peer.address': '127.0.0.1' } },
+    { name: 'websocket', kind: SERVER, attributes: { 'url.path': '/chat' } },
+  ]);
 });

@@ -4,11 +4,18 @@ import { subscribe } from 'node:diagnostics_channel';
 import { writeSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import { Writable } from 'node:stream';
-import { workerData } from 'node:worker_threads';
-import type { SpanRecord } from '../span-record.js';
-import { jsonSender } from './json-sender.js';
-import { applyLimits } from './limits.js';
-import { type Batch, type FromThread, type Lane, SLOTS, type ThreadData, type ToThread } from './messages.js';
+import { MessageChannel, workerData } from 'node:worker_threads';
+import { jsonSender, preloadExporter } from './json-sender.js';
+import { lastSender } from './last-sender.js';
+import {
+  type Batch,
+  type FromThread,
+  type Lane,
+  type Sender,
+  SLOTS,
+  type ThreadData,
+  type ToThread,
+} from './messages.js';
 import { sdkSender } from './sdk-sender.js';
 
 const { port, shared, settings } = workerData as ThreadData;
@@ -56,24 +63,41 @@ function direct(descriptor: number): Writable {
 
 process.on('exit', release);
 globalThis.console = new Console(direct(1), direct(2));
+// The exporters `import('http')`, which reads these getters, and they load 8 MB of undici.
+for (const name of ['WebSocket', 'CloseEvent', 'MessageEvent']) {
+  Reflect.deleteProperty(process.getBuiltinModule('node:http'), name);
+}
 
-const isPlain = settings.exporters.join() === 'otlp' && settings.protocol === 'http/json';
-const send = isPlain ? jsonSender(settings) : sdkSender(settings);
+function chooseSender(): Sender {
+  if (!settings.isJson) return sdkSender(settings);
+  const isLeaving = (): boolean => Atomics.load(shared, SLOTS.isLeaving) === 1;
+  preloadExporter(isLeaving);
+  return (isLeaving() ? lastSender(settings) : undefined) ?? jsonSender(settings);
+}
+
+const send = chooseSender();
+
+const { port1: nowhere } = new MessageChannel();
+nowhere.close();
+
+/** This thread makes so little garbage that tens of megabytes of sent batches would wait for a collection. */
+function free({ body }: Batch): void {
+  nowhere.postMessage(undefined, [body.buffer as ArrayBuffer]);
+}
 
 function settle(batch: Batch, failure: string | undefined): void {
   if (!inFlight.delete(batch)) return;
   report(failure, failure === undefined ? 0 : batch.count);
   Atomics.sub(shared, SLOTS[batch.lane].spans, batch.count);
-  Atomics.sub(shared, SLOTS[batch.lane].characters, batch.json.length);
+  Atomics.sub(shared, SLOTS[batch.lane].bytes, batch.body.length);
+  if (failure === undefined && !isFinishing) free(batch);
   pump();
 }
 
 function start(batch: Batch): void {
   inFlight.add(batch);
-  const records = JSON.parse(batch.json) as SpanRecord[];
-  for (const record of records) applyLimits(record, settings);
   const timer = setTimeout(settle, settings.exportTimeoutMs, batch, 'no answer in time');
-  send(records)
+  send(batch.body)
     .then(() => undefined, explain)
     .then((failure) => {
       clearTimeout(timer);

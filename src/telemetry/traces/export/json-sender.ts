@@ -1,54 +1,36 @@
+import { createRequire } from 'node:module';
 import type * as Api from '@opentelemetry/api';
 import type * as Core from '@opentelemetry/core';
 import type * as Http from '@opentelemetry/exporter-trace-otlp-http';
-import type { Resource } from '@opentelemetry/resources';
-import type { ReadableSpan } from '@opentelemetry/sdk-trace';
+import type * as Transformer from '@opentelemetry/otlp-transformer';
 import type { OtelSettings } from '../environment.js';
-import { OWN_SCOPE, type SpanRecord } from '../span-record.js';
-import { contextOf, detectResource, hrTime, linksOf, load, parentOf, type Sender } from './sdk-shapes.js';
+import type { Sender } from './messages.js';
 
-const UNSET: Api.SpanStatus = { code: 0 };
+const EXPORTER = '@opentelemetry/exporter-trace-otlp-http';
 
-function readable(record: SpanRecord, resource: Resource): ReadableSpan {
-  const { name, kind, startMs, endMs, attributes, status = UNSET, scope = OWN_SCOPE, events = [], dropped } = record;
-  const context = contextOf(record);
-  return {
-    name,
-    kind,
-    spanContext: () => context,
-    parentSpanContext: parentOf(record),
-    startTime: hrTime(startMs),
-    endTime: hrTime(endMs),
-    duration: hrTime(endMs - startMs),
-    ended: true,
-    status,
-    attributes,
-    links: linksOf(record),
-    events: events.map((event) => ({ name: event.name, time: hrTime(event.timeMs), attributes: event.attributes })),
-    resource,
-    instrumentationScope: scope,
-    droppedAttributesCount: dropped?.attributes ?? 0,
-    droppedEventsCount: dropped?.events ?? 0,
-    droppedLinksCount: dropped?.links ?? 0,
-  };
+/** Loads the largest of the exporter's dependencies one by one, and gives up as soon as `isLate` says so. */
+export function preloadExporter(isLate: () => boolean): void {
+  const load = createRequire(createRequire(import.meta.url).resolve(EXPORTER));
+  for (const name of ['api', 'core', 'otlp-exporter-base', 'otlp-transformer']) {
+    if (!isLate()) load(`@opentelemetry/${name}`);
+  }
 }
 
-/** OTLP as JSON over HTTP, the default. It goes to the exporter directly: all of `sdk-node` is twice as much to load. */
+/** OTLP as JSON over HTTP. OpenTelemetry's exporter brings its settings, compression, TLS and retries. */
 export function jsonSender(settings: OtelSettings): Sender {
+  const load = createRequire(import.meta.url);
   const level = settings.variables.OTEL_LOG_LEVEL;
   if (level) {
     const { diag, DiagConsoleLogger } = load('@opentelemetry/api') as typeof Api;
     const { diagLogLevelFromString } = load('@opentelemetry/core') as typeof Core;
     diag.setLogger(new DiagConsoleLogger(), diagLogLevelFromString(level));
   }
-  const resource = detectResource(settings);
-  const { OTLPTraceExporter } = load('@opentelemetry/exporter-trace-otlp-http') as typeof Http;
-  const exporter = new OTLPTraceExporter({ concurrencyLimit: 64 });
-  return async (records) => {
-    if (resource.asyncAttributesPending) await resource.waitForAsyncAttributes?.();
-    const spans = records.map((record) => readable(record, resource));
-    return new Promise((resolve, reject) => {
-      exporter.export(spans, ({ code, error }) => (code === 0 ? resolve() : reject(error)));
+  // Batches arrive encoded, and the exporter has no option for that. Nobody else uses this thread's copy of it.
+  const transformer = createRequire(load.resolve(EXPORTER))('@opentelemetry/otlp-transformer') as typeof Transformer;
+  transformer.JsonTraceSerializer.serializeRequest = ([body]: unknown[]) => body as Uint8Array;
+  const exporter = new (load(EXPORTER) as typeof Http).OTLPTraceExporter({ concurrencyLimit: 64 });
+  return (body) =>
+    new Promise((resolve, reject) => {
+      exporter.export([body as never], ({ code, error }) => (code === 0 ? resolve() : reject(error)));
     });
-  };
 }

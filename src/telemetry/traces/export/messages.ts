@@ -6,18 +6,20 @@ export type Lane = 'failures' | 'successes';
 
 /** Places in the memory that both threads share. The counts are of what is handed over and not yet settled. */
 export const SLOTS = {
-  failures: { spans: 0, characters: 1 },
-  successes: { spans: 2, characters: 3 },
+  failures: { spans: 0, bytes: 1 },
+  successes: { spans: 2, bytes: 3 },
+  /** Set once the process is leaving. */
+  isLeaving: 4,
   /** Set once the thread has nothing more that an exit should wait for. */
-  isFinished: 4,
-  length: 5,
+  isFinished: 5,
+  length: 6,
 } as const;
 
 export interface Batch {
   readonly lane: Lane;
   readonly count: number;
-  /** The records as JSON, which crosses threads faster than objects do and waits in less memory. */
-  readonly json: string;
+  /** An OTLP request, or the records as JSON where `sdk-node` exports them. */
+  readonly body: Uint8Array;
 }
 
 export type ToThread = Batch | 'finish';
@@ -33,3 +35,6 @@ export interface ThreadData {
   readonly shared: Int32Array;
   readonly settings: OtelSettings;
 }
+
+/** Resolves once the collector has the spans. */
+export type Sender = (body: Uint8Array) => Promise<void>;

@@ -3,21 +3,25 @@ import { outside } from '../../../boundary/scope.js';
 import { reportInternalError } from '../../../boundary/topic.js';
 import { otel } from '../environment.js';
 import type { SpanRecord } from '../span-record.js';
+import { Draft, recordList } from './draft.js';
+import { applyLimits } from './limits.js';
 import type { Lane } from './messages.js';
-import { finishThread, handOver, startThread } from './thread-link.js';
+import { otlpJson } from './otlp-json.js';
+import { announceExit, drop, finishThread, handOver, roomIn, startThread } from './thread-link.js';
 
 /** Long enough to gather a burst, short enough that a SIGKILL seldom takes a failure with it. */
 const FAILURE_DELAY_MS = 25;
-/** A failure's span carries a stack, and collectors limit the size of a request. */
-const MAX_FAILURE_BATCH = 128;
+/** Collectors refuse a request of more than 4 MB by default, and with it every span inside. */
+const MAX_BATCH_BYTES = 2 ** 20;
 /** The thread takes a moment to load. It starts after the first answer, and before the first batch is due. */
 const WARM_UP_MS = 20;
 
-const lanes: Record<Lane, { records: SpanRecord[]; timer: NodeJS.Timeout | undefined }> = {
-  failures: { records: [], timer: undefined },
-  successes: { records: [], timer: undefined },
-};
-let isWarm = false;
+interface Filling {
+  readonly draft: Draft;
+  timer: NodeJS.Timeout | undefined;
+}
+
+const lanes: Partial<Record<Lane, Filling>> = {};
 
 function later(work: () => void, delayMs: number): NodeJS.Timeout {
   const guarded = (): void => {
@@ -30,28 +34,40 @@ function later(work: () => void, delayMs: number): NodeJS.Timeout {
   return outside(() => setTimeout(guarded, delayMs).unref());
 }
 
-function send(name: Lane): void {
-  const lane = lanes[name];
-  const { records } = lane;
-  clearTimeout(lane.timer);
-  lane.timer = undefined;
-  lane.records = [];
-  if (records.length > 0) handOver(records, name);
+function send(lane: Lane): void {
+  const filling = lanes[lane];
+  if (!filling?.draft.count) return;
+  clearTimeout(filling.timer);
+  filling.timer = undefined;
+  handOver({ lane, count: filling.draft.count, body: filling.draft.take() });
 }
 
-export function enqueue(record: SpanRecord, name: Lane): void {
-  const { exporters, maxBatch, delayMs } = otel();
-  if (exporters.length === 0) return;
-  if (!isWarm) later(startThread, WARM_UP_MS);
-  isWarm = true;
-  const lane = lanes[name];
-  const isFailure = name === 'failures';
-  if (lane.records.push(record) >= (isFailure ? Math.min(maxBatch, MAX_FAILURE_BATCH) : maxBatch)) send(name);
-  else lane.timer ??= later(() => send(name), isFailure ? Math.min(delayMs, FAILURE_DELAY_MS) : delayMs);
+function openLane(lane: Lane): Filling {
+  later(startThread, WARM_UP_MS);
+  lanes[lane] = { draft: new Draft(otel().isJson ? otlpJson : recordList), timer: undefined };
+  return lanes[lane];
+}
+
+/** Queues a span, or drops and counts it if its lane is full. */
+export function enqueue(record: SpanRecord, lane: Lane): void {
+  const settings = otel();
+  if (settings.exporters.length === 0) return;
+  const filling = lanes[lane] ?? openLane(lane);
+  const { draft } = filling;
+  if (draft.count >= roomIn(lane)) {
+    drop(1);
+    return;
+  }
+  applyLimits(record, settings);
+  draft.add(record);
+  const delayMs = lane === 'failures' ? Math.min(settings.delayMs, FAILURE_DELAY_MS) : settings.delayMs;
+  if (draft.count >= settings.maxBatch || draft.bytes >= MAX_BATCH_BYTES) send(lane);
+  else filling.timer ??= later(() => send(lane), delayMs);
 }
 
 /** Exports all that is left, and blocks until that is done or until `untilMs`. */
 export function flushSpans(untilMs: number): void {
+  announceExit();
   send('failures');
   send('successes');
   finishThread(untilMs);

@@ -1,9 +1,23 @@
+import { createRequire } from 'node:module';
 import type * as Api from '@opentelemetry/api';
+import type * as Resources from '@opentelemetry/resources';
 import type * as Sdk from '@opentelemetry/sdk-node';
 import type { TracerProvider } from '@opentelemetry/sdk-trace';
 import type { OtelSettings } from '../environment.js';
 import { OWN_SCOPE, type SpanRecord } from '../span-record.js';
-import { detectResource, hrTime, linksOf, load, parentOf, type Sender } from './sdk-shapes.js';
+import type { Sender } from './messages.js';
+import { detectResource } from './resource.js';
+
+function hrTime(timeMs: number): Api.HrTime {
+  const seconds = Math.floor(timeMs / 1e3);
+  return [seconds, Math.floor((timeMs - seconds * 1e3) * 1e3) * 1e3];
+}
+
+function parentOf({ traceId, parentId, isRemote, traceState: text }: SpanRecord): Api.SpanContext | undefined {
+  // Exporters only ever serialize it.
+  const traceState = text ? ({ serialize: () => text } as Api.TraceState) : undefined;
+  return parentId ? { traceId, spanId: parentId, traceFlags: 1, isRemote, traceState } : undefined;
+}
 
 /** Any other protocol or exporter: `NodeSDK` builds them from the environment, and each span is replayed through it. */
 export function sdkSender(settings: OtelSettings): Sender {
@@ -18,11 +32,13 @@ export function sdkSender(settings: OtelSettings): Sender {
     OTEL_BSP_MAX_QUEUE_SIZE: String(2 ** 30),
     OTEL_BSP_MAX_EXPORT_BATCH_SIZE: String(2 ** 30),
   });
+  const load = createRequire(import.meta.url);
+  const { resourceFromAttributes } = load('@opentelemetry/resources') as typeof Resources;
   const { NodeSDK } = load('@opentelemetry/sdk-node') as typeof Sdk;
   const { trace, ROOT_CONTEXT } = load('@opentelemetry/api') as typeof Api;
   let ids = { traceId: '', spanId: '' };
   new NodeSDK({
-    resource: detectResource(settings),
+    resource: resourceFromAttributes(detectResource(settings)),
     autoDetectResources: false,
     metricReaders: [],
     logRecordProcessors: [],
@@ -34,7 +50,8 @@ export function sdkSender(settings: OtelSettings): Sender {
   function replay(record: SpanRecord): void {
     const { name, kind, attributes, status, scope = OWN_SCOPE, events = [] } = record;
     const parent = parentOf(record);
-    const options = { kind, attributes, links: linksOf(record), startTime: hrTime(record.startMs) };
+    const links = record.links?.map(({ attributes, ...context }) => ({ context, attributes }));
+    const options = { kind, attributes, links, startTime: hrTime(record.startMs) };
     ids = record;
     const span = provider
       .getTracer(scope.name, scope.version, { schemaUrl: scope.schemaUrl })
@@ -44,8 +61,8 @@ export function sdkSender(settings: OtelSettings): Sender {
     span.end(hrTime(record.endMs));
   }
 
-  return async (records) => {
-    for (const record of records) replay(record);
+  return async (body) => {
+    for (const record of JSON.parse(new TextDecoder().decode(body)) as SpanRecord[]) replay(record);
     return provider.forceFlush();
   };
 }

@@ -6,8 +6,7 @@ import { outside } from '../../../boundary/scope.js';
 import { ownThread } from '../../../hooks/worker-thread.js';
 import { redactor } from '../../redaction.js';
 import { otel } from '../environment.js';
-import type { SpanRecord } from '../span-record.js';
-import { type FromThread, type Lane, SLOTS, type ThreadData, type ToThread } from './messages.js';
+import { type Batch, type FromThread, type Lane, SLOTS, type ThreadData, type ToThread } from './messages.js';
 
 export interface ExporterStatus {
   /** `idle`: nothing has been sent yet. `foreign`: another SDK exports. */
@@ -15,29 +14,24 @@ export interface ExporterStatus {
   readonly detail?: string;
 }
 
-interface Running {
-  readonly phase: 'running';
-  readonly port: MessagePort;
-  readonly shared: Int32Array;
-}
-
 /** For each lane. The count of spans alone is no bound, since an app's span can be of any size. */
-const MAX_QUEUED_CHARACTERS = 16 * 2 ** 20;
-/** Collectors refuse a request of more than 4 MB by default, and with it every span inside. */
-const MAX_BATCH_CHARACTERS = 2 * 2 ** 20;
+const MAX_QUEUED_BYTES = 16 * 2 ** 20;
 
-let thread: { readonly phase: 'unstarted' | 'lost' } | Running = { phase: 'unstarted' };
+type Thread = { readonly phase: 'unstarted' | 'lost' } | { readonly phase: 'running'; readonly port: MessagePort };
+
+const shared = new Int32Array(new SharedArrayBuffer(SLOTS.length * Int32Array.BYTES_PER_ELEMENT));
+let thread: Thread = { phase: 'unstarted' };
 let status: ExporterStatus = { state: 'idle' };
 
 export function threadStatus(): ExporterStatus {
   return status;
 }
 
-function drop(count: number): void {
+export function drop(count: number): void {
   if (count > 0) events.dropped.publish({ signal: 'spans', count });
 }
 
-function unsettled({ shared }: Running): number {
+function unsettled(): number {
   return Atomics.load(shared, SLOTS.failures.spans) + Atomics.load(shared, SLOTS.successes.spans);
 }
 
@@ -54,7 +48,7 @@ function hear({ problem, dropped }: FromThread): void {
 }
 
 function lose(error: unknown): void {
-  if (thread.phase === 'running') drop(unsettled(thread));
+  if (thread.phase === 'running') drop(unsettled());
   thread = { phase: 'lost' };
   const detail = redactor().text(error instanceof Error ? error.message : String(error), 300);
   status = { state: 'off', detail };
@@ -62,12 +56,11 @@ function lose(error: unknown): void {
   events.notice.publish({ level: 'warn', message, once: 'export-thread' });
 }
 
-function spawn(): Running {
+function spawn(): Thread {
   const file = new URL('./export-thread.js', import.meta.url);
   // An exit would otherwise wait its whole time for a thread that never loaded.
   if (!existsSync(file)) throw new Error('its file is missing: keep firebreak out of the bundle');
   const { port1: port, port2 } = new MessageChannel();
-  const shared = new Int32Array(new SharedArrayBuffer(SLOTS.length * Int32Array.BYTES_PER_ELEMENT));
   const settings = otel();
   const inherited = Object.entries(process.env).filter(([name]) => !/^(OTEL_|NODE_OPTIONS$)/.test(name));
   const worker = new Worker(file, {
@@ -80,11 +73,11 @@ function spawn(): Running {
     // Otherwise Node pipes them into the process's own streams, and adds listeners there.
     stdout: true,
     stderr: true,
-    resourceLimits: { maxYoungGenerationSizeMb: 8 },
+    resourceLimits: { maxYoungGenerationSizeMb: 3 },
   });
   worker.on('error', lose).unref();
   port.on('message', hear).unref();
-  return { phase: 'running', port, shared };
+  return { phase: 'running', port };
 }
 
 export function startThread(): void {
@@ -96,37 +89,38 @@ export function startThread(): void {
   }
 }
 
-/** Gives records to the thread, as far as their lane has room. The rest are dropped and counted. */
-export function handOver(records: readonly SpanRecord[], lane: Lane): void {
-  startThread();
-  const running = thread.phase === 'running' ? thread : undefined;
-  const slots = SLOTS[lane];
-  const room = running ? Math.max(0, otel().maxQueued - Atomics.load(running.shared, slots.spans)) : 0;
-  const count = Math.min(records.length, room);
-  drop(records.length - count);
-  if (!running || count === 0) return;
+/** How many more spans a lane takes now. */
+export function roomIn(lane: Lane): number {
+  const { spans, bytes } = SLOTS[lane];
+  const isFull = thread.phase === 'lost' || Atomics.load(shared, bytes) >= MAX_QUEUED_BYTES;
+  return isFull ? 0 : otel().maxQueued - Atomics.load(shared, spans);
+}
 
-  const json = JSON.stringify(records.slice(0, count));
-  if (json.length > MAX_BATCH_CHARACTERS && count > 1) {
-    handOver(records.slice(0, count >> 1), lane);
-    handOver(records.slice(count >> 1, count), lane);
-  } else if (Atomics.load(running.shared, slots.characters) + json.length > MAX_QUEUED_CHARACTERS) {
+export function handOver(batch: Batch): void {
+  const { lane, count, body } = batch;
+  startThread();
+  if (thread.phase !== 'running') {
     drop(count);
-  } else {
-    Atomics.add(running.shared, slots.spans, count);
-    Atomics.add(running.shared, slots.characters, json.length);
-    running.port.postMessage({ lane, count, json } satisfies ToThread);
+    return;
   }
+  Atomics.add(shared, SLOTS[lane].spans, count);
+  Atomics.add(shared, SLOTS[lane].bytes, body.length);
+  thread.port.postMessage(batch satisfies ToThread, [body.buffer as ArrayBuffer]);
+}
+
+/** Has a thread that is yet to load take the short way. */
+export function announceExit(): void {
+  Atomics.store(shared, SLOTS.isLeaving, 1);
 }
 
 /** Blocks until the thread has sent what it holds, has found nobody to send it to, or `untilMs` has come. */
 export function finishThread(untilMs: number): void {
   if (thread.phase !== 'running') return;
-  const { port, shared } = thread;
-  if (unsettled(thread) > 0) {
+  const { port } = thread;
+  if (unsettled() > 0) {
     port.postMessage('finish' satisfies ToThread);
     Atomics.wait(shared, SLOTS.isFinished, 0, Math.max(0, untilMs - performance.now()));
   }
   for (let got = receiveMessageOnPort(port); got; got = receiveMessageOnPort(port)) hear(got.message as FromThread);
-  drop(unsettled(thread));
+  drop(unsettled());
 }

@@ -43,15 +43,16 @@ export class ForeignTrace implements Trace {
     const manager = foreignManager();
     const base = startingContext(boundary);
     const origin = ifValid(spanIn(base)?.spanContext());
+    const isRoot = isDetached(boundary, base);
     this.#boundary = boundary;
-    this.#parent = isDetached(boundary) ? undefined : origin;
+    this.#parent = isRoot ? undefined : origin;
     this.context = base;
     if (manager && this.offer(manager.active())) return;
     if (manager && isInstrumented(boundary)) watchContexts(manager, offerToCurrent);
     else if (boundary.traced && boundary.request?.traced !== false) {
-      const links = isDetached(boundary) && origin ? [{ context: origin }] : [];
+      const links = isRoot && origin ? [{ context: origin }] : [];
       const options = { kind: boundary.client ? SERVER : INTERNAL, links };
-      const from = isDetached(boundary) ? base.deleteValue(SPAN) : base;
+      const from = isRoot ? base.deleteValue(SPAN) : base;
       const span = startForeignSpan(provider, describeBoundary(boundary, undefined), options, from);
       this.#state = { source: 'made', span };
       this.context = base.setValue(SPAN, span);

@@ -15,7 +15,12 @@ interface Rpc {
 /** The API has no way to ask a span for its kind. These are the SDK's and Sentry's. */
 interface Readable {
   readonly kind?: unknown;
-  getSpanJSON?(): { op?: unknown };
+  getSpanJSON?(): { op?: unknown; attributes?: Record<string, unknown> };
+}
+
+function isServer(span: Readable): boolean {
+  const json = span.getSpanJSON?.();
+  return span.kind === SERVER || (json?.op ?? json?.attributes?.['sentry.op']) === 'http.server';
 }
 
 /** A kept-alive connection, or a server that was started inside a span, shows the same span to many requests. */
@@ -26,8 +31,7 @@ export function takeServerSpan(context: Context, boundary: Boundary): ApiSpan | 
   const span = spanIn(context);
   if (!span || taken.has(span)) return undefined;
   const rpc = context.getValue(RPC_METADATA) as Rpc | undefined;
-  const readable = span as Readable;
-  if (rpc?.span !== span && readable.kind !== SERVER && readable.getSpanJSON?.().op !== 'http.server') return undefined;
+  if (rpc?.span !== span && !isServer(span as Readable)) return undefined;
   taken.add(span);
   if (rpc?.span === span) {
     // It is read when the response closes, which is before the boundary ends.

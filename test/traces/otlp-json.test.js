@@ -1,0 +1,44 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Draft } from '../../dist/telemetry/traces/export/draft.js';
+import { otlpJson } from '../../dist/telemetry/traces/export/otlp-json.js';
+
+const text = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('"},{"', '\\', '\ud800', 'x'.repeat(5000)));
+const scalar = fc.oneof(text, fc.boolean(), fc.integer(), fc.constantFrom(0.5, 1e21, Number.NaN, -Infinity));
+const key = fc.oneof(fc.constantFrom('a', 'b'), text);
+const scopes = [undefined, { name: 'shop"', version: '1' }, { name: 'db', schemaUrl: 'https://example.test/1' }];
+const record = fc.record({
+  traceId: fc.constant('ab'.repeat(16)),
+  spanId: fc.constant('cd'.repeat(8)),
+  name: text,
+  kind: fc.integer({ min: 0, max: 4 }),
+  startMs: fc.constant(1_700_000_000_000.25),
+  endMs: fc.constant(1_700_000_999_999.5),
+  attributes: fc.dictionary(key, fc.oneof(scalar, fc.array(text, { maxLength: 3 })), { noNullPrototype: true }),
+  scope: fc.constantFrom(...scopes),
+});
+
+function decode({ arrayValue, doubleValue, ...rest }) {
+  if (arrayValue) return arrayValue.values.map(decode);
+  return doubleValue === undefined ? Object.values(rest)[0] : Number(doubleValue);
+}
+
+test('any names and attributes come out of a batch as they went in, each span under its scope', () => {
+  const draft = new Draft(otlpJson);
+  const survives = fc.property(fc.array(record, { minLength: 1, maxLength: 6 }), (records) => {
+    for (const one of records) draft.add(one);
+    const [{ scopeSpans }] = JSON.parse(Buffer.from(draft.take())).resourceSpans;
+    const spans = scopeSpans.flatMap(({ scope, spans }) => spans.map((span) => ({ ...span, scope: scope.name })));
+    expect(spans.map(({ name, kind, scope }) => [name, kind - 1, scope])).toEqual(
+      records.map(({ name, kind, scope }) => [name, kind, scope?.name ?? 'firebreak']),
+    );
+    expect(spans.map(({ attributes }) => attributes.map((pair) => [pair.key, decode(pair.value)]))).toEqual(
+      records.map(({ attributes }) => Object.entries(attributes)),
+    );
+    expect(spans[0]).toMatchObject({
+      startTimeUnixNano: '1700000000000250000',
+      endTimeUnixNano: '1700000999999500000',
+    });
+  });
+  fc.assert(survives, { seed: 11, numRuns: 200 });
+});
