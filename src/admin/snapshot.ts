@@ -6,7 +6,7 @@ import type { FamilyKey } from '../telemetry/metrics/families.js';
 import { tally } from '../telemetry/metrics/tally.js';
 import { redactor } from '../telemetry/redaction.js';
 import { groups } from './failures/groups.js';
-import { takeDueSpans } from './failures/keep.js';
+import { takeSpans } from './failures/keep.js';
 import type { PageData } from './page-data.js';
 import { readiness } from './readiness.js';
 import { ownStatus } from './status.js';
@@ -48,7 +48,10 @@ function workingFolder(): string {
 /** With `open`, only the groups of those fingerprints come with their occurrences. */
 export async function snapshot(open: readonly string[] | undefined): Promise<PageData> {
   await askWorkers();
-  takeDueSpans();
+  const shown = groups
+    .list()
+    .map((group) => (!open || open.includes(group.fingerprint) ? group : { ...group, occurrences: [] }));
+  for (const occurrence of shown.flatMap(({ occurrences }) => occurrences)) takeSpans(occurrence);
   const agent = ['../', '../../src/'].map((folder) => redacted(fileURLToPath(new URL(folder, import.meta.url))));
   return {
     nowMs: Date.now(),
@@ -60,9 +63,7 @@ export async function snapshot(open: readonly string[] | undefined): Promise<Pag
     dropped: { spans: total('dropped', 'spans'), logs: total('dropped', 'logs') },
     traceUrl: settings.traceUrl && traceTemplate(settings.traceUrl),
     folders: { app: redacted(workingFolder()), agent },
-    groups: groups
-      .list()
-      .map((group) => (!open || open.includes(group.fingerprint) ? group : { ...group, occurrences: [] })),
+    groups: shown,
     leftOut: groups.leftOut,
   };
 }

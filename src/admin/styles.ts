@@ -17,7 +17,7 @@ const theme = `
 .handled { --tone: var(--info); }
 .plain, .client_gone { --tone: var(--quiet); }
 * { box-sizing: border-box; min-width: 0; }
-html { scrollbar-gutter: stable; background: var(--page); }
+html { overflow-y: scroll; background: var(--page); }
 body { margin: 0; color: var(--text); font: 14px/1.45 system-ui, sans-serif; font-variant-numeric: tabular-nums; }
 h1, h2, h3, p, dl, dd, ol, ul { margin: 0; padding: 0; list-style: none; }
 h2 { font-size: 15px; }
@@ -72,7 +72,7 @@ kbd:nth-child(n+3) { margin-left: 10px; }
 .cluster { display: flex; flex-wrap: wrap; gap: 2px 20px; padding: 10px 4px 0; font-size: 13px; color: var(--quiet); }
 .timeline { display: grid; grid-template-columns: 1fr auto; gap: 4px; align-items: center; padding: 10px 14px 8px; }
 .plot { display: block; width: 100%; height: 28px; fill: var(--tone, var(--brand)); border-bottom: 1px solid var(--line); }
-.timeline .plot { grid-column: 1 / -1; height: 52px; }
+.timeline .plot { grid-column: 1 / -1; height: 52px; margin-top: 6px; }
 .axis { grid-column: 1 / -1; display: flex; justify-content: space-between; font-size: 12px; color: var(--quiet); }
 .toolbar { display: flex; gap: 8px; }
 .toolbar input { flex: 1; }
@@ -149,6 +149,7 @@ const narrow = `
   .frame, .stack summary { padding-left: 12px; }
   .waterfall li { grid-template-columns: 1fr 64px; gap: 2px; }
   .track { grid-area: 2 / 1 / 3 / 3; height: 8px; }
+  .timeline h2 span { display: block; }
   footer .keys { display: none; }
 }
 `;

@@ -16,7 +16,6 @@ import { onParentMessage, tellParent } from './messages.js';
 const REPORT_EVERY_MS = 1000;
 /** For a primary that does not answer our messages to have noticed that this worker's servers are closed. */
 const HANDOVER_MS = 100;
-const MAX_HANDOVER_MS = 1000;
 
 const reported = new WeakSet<Occurrence>();
 const withNewSpans = new Set<Occurrence>();
@@ -58,8 +57,9 @@ function report(): void {
 function handOver(): Promise<void> {
   return new Promise((resolve) => {
     onPong = resolve;
-    setTimeout(resolve, isWelcome ? MAX_HANDOVER_MS : HANDOVER_MS).unref();
+    process.once('disconnect', resolve);
     if (isWelcome) tellParent({ act: 'ping' });
+    else setTimeout(resolve, HANDOVER_MS).unref();
   });
 }
 

@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import net from 'node:net';
 import { expect, test } from 'vitest';
 import { adminOpens, pageData } from '../support/admin.js';
 import { launch, script, serve } from '../support/app.js';
@@ -29,20 +31,18 @@ test("one scrape sums all workers, and the app's listeners see nothing of it", a
   expect(app.stderr).not.toContain('FIREBREAK_ADMIN_PORT');
 });
 
-test('totals do not fall when workers are killed, and readiness ends with the last', async () => {
+test('totals do not fall when a worker is killed, and readiness ends with the last one', async () => {
   const app = await start();
   for (let count = 0; count < 4; count++) await app.get('/bug');
   expect(await app.metric(ERRORS)).toBe(4);
-  for (const pid of app.workers) {
-    expect((await app.admin('/readyz')).status).toBe(200);
-    if (pid === app.workers.at(-1)) break;
-    process.kill(pid, 'SIGKILL');
-    await app.prints(`worker ${pid} ended`);
-    expect(await app.metric(ERRORS)).toBe(4);
-  }
+  process.kill(app.workers[0], 'SIGKILL');
+  await app.prints(`worker ${app.workers[0]} ended`);
+  expect(await app.metric(ERRORS)).toBe(4);
+  expect((await app.admin('/readyz')).status).toBe(200);
+
   const held = app.get('/held');
   await app.prints(/holding/);
-  process.kill(app.workers.at(-1), 'SIGTERM');
+  process.kill(app.workers[1], 'SIGTERM');
   await until(async () => (await app.admin('/readyz')).body === 'no worker is ready\n');
   app.child.stdin.write('\n');
   expect((await held).body).toBe('released');
@@ -59,6 +59,19 @@ test('the failure that ends a worker is counted and shown, and the others serve 
   expect(await app.metric('firebreak_boundaries_total', { result: 'failed' })).toBe(1);
   const { groups } = await pageData(app.adminPort, (data) => data.groups[0]?.occurrences[0].spans.length === 1);
   expect(groups[0].occurrences[0]).toMatchObject({ outcome: 'fatal', error: { message: 'Beyond repair' } });
+});
+
+test('a connection on its way to a worker that leaves goes to another', async () => {
+  const app = await start();
+  app.child.kill('SIGUSR2');
+  await app.prints(/primary blocks/);
+  const sockets = app.workers.map(() => net.connect(app.port, '127.0.0.1'));
+  await Promise.all(sockets.map((socket) => once(socket, 'connect')));
+  const answers = sockets.map((socket) => app.get('/ok', { agent: undefined, createConnection: () => socket }));
+  process.kill(app.workers[0], 'SIGTERM');
+  await app.prints(`closed in ${app.workers[0]}`);
+  app.child.stdin.write('\n');
+  for (const answer of answers) expect(Number((await answer).body)).toBe(app.workers[1]);
 });
 
 test('a worker that fails as it starts is counted', async () => {

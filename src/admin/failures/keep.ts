@@ -24,9 +24,10 @@ let timer: NodeJS.Timeout | undefined;
 let newest: Occurrence | undefined;
 let serial = 0;
 
-function takeSpans(occurrence: Occurrence): void {
+export function takeSpans(occurrence: Occurrence): void {
+  if (!occurrence.traceId || occurrence.pid !== process.pid) return;
   const known = new Set(occurrence.spans.map(({ spanId }) => spanId));
-  const fresh = recentSpans(occurrence.traceId ?? '').filter(({ spanId }) => !known.has(spanId));
+  const fresh = recentSpans(occurrence.traceId).filter(({ spanId }) => !known.has(spanId));
   if (fresh.length === 0) return;
   // Of a long trace, what failed and what took longest says most.
   const ranked = [...occurrence.spans, ...fresh].sort(

@@ -47,7 +47,7 @@ export function placeName({ boundary, name }: Omit<Place, 'count'>): string {
 
 export function shortPath(text: string, { app }: PageData['folders']): string {
   return app.length > 1
-    ? text.replace(`file://${app}`, app).replace(new RegExp(`(^|[ (])${literal(app)}`), '$1')
+    ? text.replace(`file://${app}`, app).replace(new RegExp(`(^|[ ('"])${literal(app)}`), '$1')
     : text;
 }
 

@@ -76,10 +76,11 @@ function row(group: Group, data: PageData): Tag {
     place && h('span.place', {}, placeName(place), places.length > 1 && ` +${places.length - 1}`),
     latest.frame && h('span.file', {}, `${shortPath(latest.frame.file, data.folders)}:${latest.frame.line}`),
   ];
+  const message = shortPath(latest.message, data.folders);
   const summary = h(
     'button.row',
     { 'aria-expanded': String(isOpen), onclick: () => toggle(group) },
-    h('span.what', {}, h('span.title', {}, h('b', {}, latest.type), ` ${latest.message}`), h('span.where', {}, where)),
+    h('span.what', {}, h('span.title', {}, h('b', {}, latest.type), ` ${message}`), h('span.where', {}, where)),
     plot(barsOf([group], data.nowMs)),
     h('span.count', {}, number(count), h('small', {}, count === 1 ? ' time' : ' times')),
     h('span.when', {}, ago(group.lastMs, data.nowMs), h('small', {}, ' first ', ago(group.firstMs, data.nowMs))),

@@ -1,3 +1,4 @@
+const { execFileSync } = require('node:child_process');
 const cluster = require('node:cluster');
 
 const WORKERS = 2;
@@ -8,6 +9,11 @@ if (cluster.isPrimary) {
   cluster.on('listening', (worker, { port }) => {
     console.log(`worker ${worker.process.pid} listens`);
     if (++listening === WORKERS) console.log(`port ${port}`);
+  });
+  // Reads nothing from its workers until a byte comes on stdin.
+  process.on('SIGUSR2', () => {
+    console.log('primary blocks');
+    execFileSync('head', ['-c1'], { stdio: ['inherit', 'ignore', 'inherit'] });
   });
   cluster.on('message', (_worker, message) => console.log('primary got', message));
   cluster.on('exit', (worker, code, signal) => {

@@ -52,6 +52,7 @@ const server = http.createServer((req, res) => {
   const { pathname, searchParams } = new URL(req.url, 'http://localhost');
   routes[pathname](res, searchParams);
 });
+server.on('close', () => console.log(`closed in ${process.pid}`));
 server.listen(Number(process.env.PORT ?? 0), '127.0.0.1', () => {
   if (!process.env.QUIET) console.log(`port ${server.address().port}`);
 });
