@@ -8,6 +8,7 @@ import { childStarted } from '../hooks/children.js';
 import { hideWorkersLeaving } from '../hooks/cluster.js';
 import { hasFailed } from '../shutdown/exit.js';
 import { joinShutdown } from '../shutdown/participants.js';
+import { plan } from '../shutdown/schedule.js';
 import { isDraining, isShuttingDown } from '../shutdown/sequence.js';
 import { noteBreakersOf } from '../telemetry/metrics/gauges.js';
 import { tally } from '../telemetry/metrics/tally.js';
@@ -22,8 +23,8 @@ interface Member {
 
 /** A worker whose event loop is blocked holds up one scrape for this long, and later ones not at all. */
 const ANSWER_MS = 1000;
-/** The workers must be gone before the primary is, because Node ends a worker at once when its primary leaves. */
-const WORKERS_SHARE = 0.8;
+/** Of a short deadline, a worker spends about two thirds waiting for its requests. */
+const TIMEOUT_PER_WAIT = 1.5;
 const MIN_DRAIN_MS = 100;
 
 /** The live workers that have the agent. */
@@ -62,12 +63,13 @@ export async function askWorkers(): Promise<void> {
   await Promise.all([...members].map(([child, member]) => child.connected && ask(child, member)));
 }
 
+/** The workers must be gone before the primary flushes, because Node ends a worker at once when its primary leaves. */
 function tellToDrain(child: ChildProcess): void {
-  const leftMs = settings.shutdownTimeout - (performance.now() - (leavingSinceMs ?? performance.now()));
-  // A worker waits for requests during three quarters of a short deadline.
-  const limitMs = hasFailed() ? settings.fatalWait / 0.75 : Infinity;
-  const timeoutMs = Math.round(Math.max(MIN_DRAIN_MS, Math.min(limitMs, leftMs * WORKERS_SHARE)));
-  tellChild(child, { act: 'drain', timeoutMs });
+  const nowMs = performance.now();
+  const load = { openBoundaries: 0, hasParticipants: true };
+  const leftMs = plan(leavingSinceMs ?? nowMs, settings.shutdownTimeout, load).cleanUpUntilMs - nowMs;
+  const limitMs = hasFailed() ? Math.min(leftMs, settings.fatalWait * TIMEOUT_PER_WAIT) : leftMs;
+  tellChild(child, { act: 'drain', timeoutMs: Math.round(Math.max(MIN_DRAIN_MS, limitMs)) });
 }
 
 function hideIfShuttingDown(): void {

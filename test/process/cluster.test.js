@@ -8,8 +8,8 @@ import { freePort, until } from '../support/wait.js';
 
 const ERRORS = 'firebreak_errors_total';
 
-async function start(env, options) {
-  const app = await serve('admin/cluster.cjs', { env, ...options });
+async function start(env) {
+  const app = await serve('admin/cluster.cjs', { env });
   app.workers = [...app.stdout.matchAll(/worker (\d+) listens/g)].map((match) => Number(match[1]));
   return app;
 }
@@ -136,6 +136,21 @@ test("a request that outlasts the primary's deadline gets 503 from its worker", 
   app.child.kill('SIGTERM');
   expect((await hanging).status).toBe(503);
   expect((await app.ended).signal).toBe('SIGTERM');
+});
+
+test('a primary that fails lets the requests of its workers finish', async () => {
+  const primary = script(`
+    if (require('cluster').isPrimary) process.on('SIGHUP', () => null.config);
+    require('../apps/admin/cluster.cjs');
+  `);
+  const app = await serve(primary, { env: { FIREBREAK_FATAL_WAIT: '30s', FIREBREAK_SHUTDOWN_TIMEOUT: '50s' } });
+  const held = app.get('/held');
+  await app.prints(/holding/);
+  app.child.kill('SIGHUP');
+  await until(() => app.stdout.match(/closed in/));
+  app.child.stdin.write('\n');
+  expect((await held).body).toBe('released');
+  expect((await app.ended).code).toBe(1);
 });
 
 test('a primary with a signal listener of its own decides, and hears of its workers', async () => {
