@@ -15,7 +15,7 @@ import { onParentMessage, tellParent } from './messages.js';
 /** What a worker that is killed outright can lose. */
 const REPORT_EVERY_MS = 1000;
 /** For a primary that does not answer our messages to have noticed that this worker's servers are closed. */
-const HANDOVER_MS = 100;
+const HANDOVER_MS = 500;
 
 const reported = new WeakSet<Occurrence>();
 const withNewSpans = new Set<Occurrence>();

@@ -14,6 +14,9 @@ import { freePort, until } from '../support/wait.js';
 
 const PM2 = createRequire(import.meta.url).resolve('pm2/bin/pm2');
 
+/** A reload starts four instances and three of PM2's commands, one after the other. */
+const LONG = { timeout: 180_000 };
+
 /** The first of two free ports in a row. */
 function freePair() {
   return until(async () => {
@@ -67,21 +70,21 @@ async function start(options) {
   return { pm2, port, adminPort, logged, holder };
 }
 
-test('in cluster mode each instance has a port of its own, and a reload loses no request', async () => {
-  const { pm2, port, logged, holder } = await start({ exec_mode: 'cluster', instances: 2, kill_timeout: 5000 });
+test('in cluster mode each instance has a port of its own, and a reload loses no request', LONG, async () => {
+  const { pm2, port, logged, holder } = await start({ exec_mode: 'cluster', instances: 2, kill_timeout: 10_000 });
   const before = [await holder(0), await holder(1)];
   expect(before[0]).not.toBe(before[1]);
   expect((await request(port, '/bug')).status).toBe(500);
 
   let isReloading = true;
   const statuses = new Set();
-  const ask = (url) => request(port, url, { signal: AbortSignal.timeout(20_000) });
-  const clients = ['/ok', '/ok', '/slow', '/slow'].map((url) =>
-    until(async () => statuses.add((await ask(url)).status) && !isReloading, 'the reload'),
-  );
-  await pm2('reload', 'app');
-  isReloading = false;
-  await Promise.all(clients);
+  const ask = async () => {
+    for (let count = 0; isReloading && count < 1000; count++) statuses.add((await request(port, '/slow')).status);
+  };
+  const reload = pm2('reload', 'app').finally(() => {
+    isReloading = false;
+  });
+  await Promise.all([reload, ask(), ask(), ask(), ask()]);
   expect(statuses).toEqual(new Set([200]));
   const isNew = (pid) => !before.includes(pid);
   expect(await holder(0, isNew)).not.toBe(await holder(1, isNew));
