@@ -7,11 +7,17 @@ import { failing, serveWith } from '../../support/libraries.js';
 
 const ITEM_URL = '/shops/1/aisles/2/items/3';
 
+const keepAgentOut = {
+  name: 'keep the agent out',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /dist\/api\.js$/ }, () => ({ path: path.join(root, 'dist/api.js'), external: true })),
+};
+
 async function serveBundle(file, packages) {
   const outfile = scratchPath('.cjs');
   const contents = `require('./${file}')(${packages.map((name) => `require('${name}')`)});`;
   const stdin = { contents, resolveDir: path.join(root, 'test/apps/libraries') };
-  await build({ stdin, outfile, bundle: true, platform: 'node', logLevel: 'silent' });
+  await build({ stdin, outfile, bundle: true, platform: 'node', plugins: [keepAgentOut], logLevel: 'silent' });
   return serve(outfile);
 }
 
