@@ -46,6 +46,10 @@ tests:
         values: 0+97x20
       - series: firebreak_boundaries_total{job="shop",instance="a",boundary="guard",name="pricing",result="failed"}
         values: 0+3x20
+      - series: firebreak_errors_total{job="shop",instance="a",boundary="guard",name="pricing",outcome="contained"}
+        values: 1+3x20
+      - series: firebreak_errors_total{job="shop",instance="a",boundary="task",name="audit",outcome="contained"}
+        values: 1+50x20
       - series: firebreak_boundaries_total{job="shop",instance="a",boundary="task",name="audit",result="ok"}
         values: 0+9950x20
       - series: firebreak_boundaries_total{job="shop",instance="a",boundary="task",name="audit",result="failed"}
@@ -58,6 +62,32 @@ tests:
           - exp_labels: { severity: warning, job: shop, name: pricing }
             exp_annotations:
               summary: 3% of the calls of pricing in shop fail.
+              action: Read its errors on the errors page, and check what it calls.
+
+  - name: attempts that a retry made up for neither alert nor water down the share of calls that fail
+    interval: 1m
+    input_series:
+      - series: firebreak_boundaries_total{job="shop",instance="a",boundary="guard",name="search",result="ok"}
+        values: 0+80x20
+      - series: firebreak_boundaries_total{job="shop",instance="a",boundary="guard",name="search",result="failed"}
+        values: 0+20x20
+      - series: firebreak_errors_total{job="shop",instance="a",boundary="guard",name="search",outcome="recovered"}
+        values: 1+20x20
+      - series: firebreak_boundaries_total{job="shop",instance="a",boundary="guard",name="pricing",result="ok"}
+        values: 0+0x20
+      - series: firebreak_boundaries_total{job="shop",instance="a",boundary="guard",name="pricing",result="failed"}
+        values: 0+30x20
+      - series: firebreak_errors_total{job="shop",instance="a",boundary="guard",name="pricing",outcome="recovered"}
+        values: 1+20x20
+      - series: firebreak_errors_total{job="shop",instance="a",boundary="guard",name="pricing",outcome="contained"}
+        values: 1+10x20
+    alert_rule_test:
+      - alertname: FirebreakComponentFailing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: shop, name: pricing }
+            exp_annotations:
+              summary: 100% of the calls of pricing in shop fail.
               action: Read its errors on the errors page, and check what it calls.
 
   - name: a fatal failure that was scraped only once alerts for ten minutes
@@ -234,7 +264,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: shop, name: pricing }
             exp_annotations:
-              summary: 10% of the calls of pricing in shop fall back.
+              summary: 10% of the answers of pricing in shop are fallbacks.
               action: Clients see no errors, but get second-best answers. Check what it calls.
 
   - name: drops that go on alert, and one burst does not

@@ -14,10 +14,14 @@ groups:
           summary: "{{ $value | humanizePercentage }} of the requests to {{ $labels.job }} fail."
           action: Find the route on the dashboard and open an exemplar. If it began with a release, roll back.
 
+      # Each attempt is a boundary, so result="failed" would also count those that a retry made up for.
       - alert: FirebreakComponentFailing
         expr: |
-          sum by (job, name) (rate(firebreak_boundaries_total{boundary=~"guard|task",result="failed"}[5m]))
-            / sum by (job, name) (rate(firebreak_boundaries_total{boundary=~"guard|task"}[5m]))
+          sum by (job, name) (rate(firebreak_errors_total{boundary=~"guard|task",outcome=~"contained|fatal"}[5m]))
+            / sum by (job, name) (
+              rate(firebreak_errors_total{boundary=~"guard|task",outcome=~"contained|fatal"}[5m])
+              or rate(firebreak_boundaries_total{boundary=~"guard|task",result!="failed"}[5m])
+            )
           > 0.01
         for: 5m
         labels: { severity: warning }
@@ -91,12 +95,12 @@ groups:
       - alert: FirebreakDegraded
         expr: |
           sum by (job, name) (rate(firebreak_boundaries_total{boundary=~"guard|task",result="degraded"}[5m]))
-            / sum by (job, name) (rate(firebreak_boundaries_total{boundary=~"guard|task"}[5m]))
+            / sum by (job, name) (rate(firebreak_boundaries_total{boundary=~"guard|task",result!="failed"}[5m]))
           > 0.05
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $value | humanizePercentage }} of the calls of {{ $labels.name }} in {{ $labels.job }} fall back."
+          summary: "{{ $value | humanizePercentage }} of the answers of {{ $labels.name }} in {{ $labels.job }} are fallbacks."
           action: Clients see no errors, but get second-best answers. Check what it calls.
 
       - alert: FirebreakTelemetryDropped

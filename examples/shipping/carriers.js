@@ -5,18 +5,21 @@ const networkError = (code, message) => Object.assign(new Error(message), { code
 
 let postCalls = 0;
 
-/** Drops one connection in five. */
+/** Drops one connection in five, which a retry makes up for, and refuses one parcel in forty. */
 export async function askPost(zone, signal) {
-  const isDropped = ++postCalls % 5 === 2;
+  const call = ++postCalls;
   await sleep(15, undefined, { signal });
-  if (isDropped) throw networkError('ECONNRESET', 'The post closed the connection');
+  if (call % 5 === 2) throw networkError('ECONNRESET', 'The post closed the connection');
+  if (call % 40 === 4) throw new RangeError('The post does not take a parcel of this size');
   return { cents: 390 * zone, source: 'post' };
 }
 
-/** Is down for the first minute of every five. */
+let courierCalls = 0;
+
+/** Is down for the first 25 calls of every 500. Behind a breaker, which lets few through, that lasts three minutes. */
 export async function askCourier(zone, signal) {
   await sleep(25, undefined, { signal });
-  if (process.uptime() % 300 < 60) throw networkError('ECONNREFUSED', 'The courier refused the connection');
+  if (courierCalls++ % 500 < 25) throw networkError('ECONNREFUSED', 'The courier refused the connection');
   return { cents: 900 * zone, source: 'courier' };
 }
 

@@ -6,7 +6,7 @@ export async function quoteShipping(country) {
   if (!SHIPPING_URL) return FLAT_RATE;
   const url = new URL(`/quotes/${encodeURIComponent(country)}`, SHIPPING_URL);
   const response = await fetch(url, { signal: AbortSignal.timeout(5000) });
-  const body = await response.json();
+  const body = await response.text();
   if (!response.ok) throw new Error(`The shipping service answered ${response.status}`);
-  return body;
+  return JSON.parse(body);
 }

@@ -60,7 +60,7 @@ describe.skipIf(lacksPrometheus)('a real Prometheus, beside the example under it
       asPod(new URL(shop.origin).host, 'http'),
     ]);
     flowing = flow(shop.origin, {
-      signal: AbortSignal.any([traffic.signal, AbortSignal.timeout(180_000)]),
+      signal: AbortSignal.any([traffic.signal, AbortSignal.timeout(600_000)]),
       pauseMs: 10,
     });
   });
@@ -110,7 +110,7 @@ describe.skipIf(lacksPrometheus)('a real Prometheus, beside the example under it
   });
 
   test("the Kubernetes relabelling scrapes a pod's admin port alone, under the pod's name", async () => {
-    const samples = await prometheus.samples('up{job="store/shop"}');
+    const samples = await prometheus.samples('up{job="store/shop"} == 1');
     const labels = { __name__: 'up', job: 'store/shop', instance: 'shop-admin', agent: 'firebreak' };
     expect(samples).toEqual([{ labels, value: 1 }]);
     expect((await prometheus.api('targets')).droppedTargets).toHaveLength(1);
@@ -124,6 +124,14 @@ describe.skipIf(lacksPrometheus)('a real Prometheus, beside the example under it
   ])("the example's troubles meet the condition of %s", async (name, labels) => {
     const samples = await prometheus.samples(`(${alertQuery(name)}) and on (job) up{job="${labels.job}"}`);
     expect(samples[0].labels).toMatchObject(labels);
+  });
+
+  test('parcels that the post refuses meet the condition of FirebreakComponentFailing', async () => {
+    await prometheus.samples('firebreak_errors_total{name="post",outcome="contained"}');
+    // Enough for a refusal after that scrape, however slowly the traffic flows.
+    await Promise.all(Array.from({ length: 80 }, () => send(shipping.origin, { path: '/quotes/de' })));
+    const samples = await prometheus.samples(alertQuery('FirebreakComponentFailing'));
+    expect(samples.map(({ labels }) => labels)).toEqual([{ job: 'shipping', name: 'post' }]);
   });
 
   test('a real fatal exit and the restart after it meet the conditions of their alerts', async () => {
