@@ -121,3 +121,17 @@ export function watchContexts(manager: Api.ContextManager, onEnter: (context: Ap
       },
   );
 }
+
+/** Keeps another tracer's span open until the returned function is called. */
+export function holdOpen(span: Api.Span): () => void {
+  const { end } = span;
+  let given: Parameters<typeof end> = [];
+  const hold = (...args: typeof given): void => {
+    given = args;
+  };
+  Reflect.defineProperty(span, 'end', { value: hold, writable: true, configurable: true });
+  return () => {
+    Reflect.set(span, 'end', end);
+    end.apply(span, given);
+  };
+}

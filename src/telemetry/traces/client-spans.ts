@@ -70,7 +70,11 @@ function hasForeignHeaders({ headerNames }: OutgoingCall): boolean {
 
 function watch(call: OutgoingCall, context: Context, startMs: number): CallWatch | undefined {
   const provider = foreignProvider();
-  if (isExport(call) || call.isInstrumented || (provider && hasForeignHeaders(call))) return undefined;
+  // With no other tracer in sight, trace headers are the app's own, as a proxy passes them on.
+  const isTaken = provider
+    ? call.isInstrumented || hasForeignHeaders(call)
+    : call.isInstrumented && hasForeignHeaders(call);
+  if (isTaken || isExport(call)) return undefined;
   const answer: Answer = {};
   const describe = (): Description => describeCall(call, answer);
   const own = provider ? undefined : begin(new Span({ describe }, CLIENT, parentIn(context), startMs));

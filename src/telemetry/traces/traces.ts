@@ -1,7 +1,6 @@
 import type { ContextManager } from '@opentelemetry/api';
 import type { Boundary } from '../../boundary/boundary.js';
 import { events } from '../../boundary/events.js';
-import { currentBoundary } from '../../boundary/scope.js';
 import { hookFetch } from '../../hooks/fetch.js';
 import { hookOpenTelemetryApi } from '../../hooks/opentelemetry-api.js';
 import { hookOutgoingHttp } from '../../hooks/outgoing-http.js';
@@ -46,16 +45,10 @@ function open(boundary: Boundary): void {
   if (manager && (!(trace instanceof ForeignTrace) || trace.needsEntering)) boundary.around = enterWith(manager, trace);
 }
 
-function updateAdopted(): void {
-  const trace = lastProvider && traceOf(currentBoundary()?.request);
-  if (trace instanceof ForeignTrace) trace.update();
-}
-
 /** Gives every boundary a span, and takes the app's own spans for as long as it starts no SDK. */
 export function startTraces(): void {
   isStarted = true;
   events.open.subscribe(open);
-  events.answering.subscribe(updateAdopted);
   events.ended.subscribe((boundary) => traceOf(boundary)?.end());
   // A wrong value is told of before the first request.
   events.listening.subscribe(otel);

@@ -70,6 +70,19 @@ describe.each(['before', 'after'])('an SDK that starts %s the agent', (order) =>
   });
 });
 
+test('the span of instrumentation-http is named by the route, and gets the error that the framework caught', async () => {
+  const own = await startCollector();
+  const app = await serve(
+    script(`require('${apps}/instrumented.cjs');
+      const server = require('express')()
+        .get('/orders/:id', () => { throw new Error('no such order'); })
+        .listen(0, '127.0.0.1', () => console.log('port ' + server.address().port));`),
+    { env: { OWN_COLLECTOR: own.url } },
+  );
+  await app.get('/orders/17');
+  expect(await own.failedSpan()).toMatchObject({ name: 'GET /orders/:id', kind: SERVER, status: { code: ERROR } });
+});
+
 test("a fatal failure is flushed through the app's SDK", async () => {
   const { app, own } = await beside('sdk', 'after', { OTEL_BSP_SCHEDULE_DELAY: '600000' });
   app.child.kill('SIGUSR2');

@@ -1,7 +1,7 @@
 import type * as Api from '@opentelemetry/api';
 import type { Boundary } from '../../../boundary/boundary.js';
 import { currentBoundary } from '../../../boundary/scope.js';
-import { watchContexts } from '../../../hooks/opentelemetry-api.js';
+import { holdOpen, watchContexts } from '../../../hooks/opentelemetry-api.js';
 import type { Incident, TraceIds } from '../../incident.js';
 import { enteredContext } from '../app/context-manager.js';
 import { BoundaryTrace } from '../boundary-trace.js';
@@ -20,7 +20,7 @@ import { isInstrumented, takeServerSpan } from './server-span.js';
 type State =
   /** The request is untraced, or another tracer may yet start its span. */
   | { readonly source: 'none' | 'ended'; readonly span?: undefined }
-  | { readonly source: 'made' | 'adopted'; readonly span: Api.Span };
+  | { readonly source: 'made' | 'adopted'; readonly span: Api.Span; readonly end: () => void };
 
 function startingContext({ client, parent }: Boundary): Api.Context {
   if (!client) return enteredContext(parent) ?? traceOf(parent)?.context ?? ROOT;
@@ -54,7 +54,7 @@ export class ForeignTrace implements Trace {
       const options = { kind: boundary.client ? SERVER : INTERNAL, links };
       const from = isRoot ? base.deleteValue(SPAN) : base;
       const span = startForeignSpan(provider, describeBoundary(boundary, undefined), options, from);
-      this.#state = { source: 'made', span };
+      this.#state = { source: 'made', span, end: () => span.end() };
       this.context = base.setValue(SPAN, span);
     }
   }
@@ -69,7 +69,8 @@ export class ForeignTrace implements Trace {
     const boundary = this.#boundary;
     const span = this.#state.source === 'none' && boundary.kind === 'http' && takeServerSpan(context, boundary);
     if (!span) return false;
-    this.#state = { source: 'adopted', span };
+    // Its tracer ends it when the response closes, and an error that a framework caught is known only after that.
+    this.#state = { source: 'adopted', span, end: span.isRecording() ? holdOpen(span) : () => {} };
     this.context = context;
     return true;
   }
@@ -83,32 +84,30 @@ export class ForeignTrace implements Trace {
     const { name, attributes } = exceptionEvent(incident, timeOf());
     span.addEvent(name, attributes);
     this.#incident = weightier(this.#incident, incident);
-    this.update();
     return ids && { traceId: ids.traceId, spanId: ids.spanId };
   }
 
-  /** An adopted span ends before the boundary does, so it is told early. Only the agent's own attributes are ours to set. */
-  update(): void {
-    const { source, span } = this.#state;
-    const { result, metadata } = this.#boundary;
-    if (source !== 'adopted' || !(this.#incident || metadata || result !== 'ok') || !span.isRecording()) return;
-    const description = describeBoundary(this.#boundary, this.#incident);
-    const ours = Object.entries(description.attributes).filter(([key]) => /^(firebreak\.|error\.type)/.test(key));
-    describeForeignSpan(span, { ...description, attributes: Object.fromEntries(ours) });
+  end(): void {
+    const state = this.#state;
+    this.#state = { source: 'ended' };
+    this.#spare?.end();
+    if (!state.span) return;
+    try {
+      if (state.span.isRecording()) this.#describe(state.span, state.source === 'adopted');
+    } finally {
+      state.end();
+    }
   }
 
-  end(): void {
-    this.#spare?.end();
-    const { source, span } = this.#state;
-    this.#state = { source: 'ended' };
-    if (!span?.isRecording()) return;
-    if (source === 'made') {
-      const description = describeBoundary(this.#boundary, this.#incident);
-      if (this.#boundary.client && this.#boundary.name) span.updateName(description.name);
-      describeForeignSpan(span, description);
-    }
-    // An adopted span is still open here only when the process is leaving.
-    span.end();
+  #describe(span: Api.Span, isAdopted: boolean): void {
+    const boundary = this.#boundary;
+    if (isAdopted && !this.#incident && !boundary.metadata && boundary.result === 'ok') return;
+    const description = describeBoundary(boundary, this.#incident);
+    if (isAdopted) {
+      const ours = Object.entries(description.attributes).filter(([key]) => /^(firebreak\.|error\.type)/.test(key));
+      description.attributes = Object.fromEntries(ours);
+    } else if (boundary.client && boundary.name) span.updateName(description.name);
+    describeForeignSpan(span, description);
   }
 
   #recordUnsampled(incident: Incident, ids: Api.SpanContext | undefined): TraceIds | undefined {
