@@ -48,11 +48,11 @@ services:
 
   traffic:
     <<: *example
-    command: [node, examples/traffic/traffic.js, 'http://shop:3000', --minutes, '240']
+    command: [node, examples/traffic/traffic.js, "http://shop:3000", --minutes, "240"]
     # It has no port to ask. `up --wait` fails on a service whose check is disabled.
     healthcheck:
       <<: *health
-      test: [CMD, 'true']
+      test: [CMD, "true"]
     depends_on:
       shop: { condition: service_healthy }
 
@@ -64,7 +64,7 @@ services:
       - 127.0.0.1:4318:4318
     healthcheck:
       <<: *health
-      test: [CMD, wget, -q, -O, /dev/null, 'http://127.0.0.1:13133/status']
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:13133/status"]
 
   prometheus:
     image: prom/prometheus:v3.12.0
@@ -78,16 +78,16 @@ services:
       - 127.0.0.1:9090:9090
     healthcheck:
       <<: *health
-      test: [CMD, wget, -q, -O, /dev/null, 'http://127.0.0.1:9090/-/ready']
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
 
   grafana:
     image: grafana/grafana:12.4.2
     environment:
-      GF_AUTH_ANONYMOUS_ENABLED: 'true'
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
       # A viewer may not open Explore, where an exemplar's trace is shown.
       GF_AUTH_ANONYMOUS_ORG_ROLE: Admin
-      GF_ANALYTICS_REPORTING_ENABLED: 'false'
-      GF_ANALYTICS_CHECK_FOR_UPDATES: 'false'
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/provisioning/dashboards/firebreak.json
     volumes:
       - ./deploy/grafana/datasources:/etc/grafana/provisioning/datasources:ro
@@ -96,7 +96,7 @@ services:
       - 127.0.0.1:3000:3000
     healthcheck:
       <<: *health
-      test: [CMD, wget, -q, -O, /dev/null, 'http://127.0.0.1:3000/api/health']
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
     depends_on:
       prometheus: { condition: service_healthy }
       jaeger: { condition: service_healthy }

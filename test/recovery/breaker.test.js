@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { CircuitOpenError, guard } from 'firebreak/api';
 import { expect, test, vi } from 'vitest';
+import { CircuitOpenError, guard } from '../../src/api.ts';
 import { coded, never, stage, throwing, watch } from './stage.js';
 
 const down = throwing(coded('ECONNREFUSED'));

@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
-import { abortRequest, go, group, guard } from 'firebreak/api';
 import { describe, expect, test, vi } from 'vitest';
+import { abortRequest, go, group, guard } from '../../src/api.ts';
 import { aborted, coded, never, stage, throwing, turn, watch } from './stage.js';
 
 describe('group', () => {

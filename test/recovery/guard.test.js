@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
-import { abortRequest, annotate, as, bind, guard, RecoveredError, TimeoutError, wrap } from 'firebreak/api';
 import { describe, expect, test, vi } from 'vitest';
-import { currentBoundary } from '../../dist/boundary/scope.js';
+import { abortRequest, annotate, as, bind, guard, RecoveredError, TimeoutError, wrap } from '../../src/api.ts';
+import { currentBoundary } from '../../src/boundary/scope.ts';
 import { aborted, coded, never, stage, throwing, turn, watch } from './stage.js';
 
 const boom = () => new Error('boom');

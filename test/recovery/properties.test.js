@@ -1,8 +1,8 @@
 import { getEventListeners } from 'node:events';
 import fc from 'fast-check';
-import { group, guard, supervise } from 'firebreak/api';
 import { expect, test } from 'vitest';
-import { participants } from '../../dist/shutdown/participants.js';
+import { group, guard, supervise } from '../../src/api.ts';
+import { participants } from '../../src/shutdown/participants.ts';
 import { coded, never, stage, watch } from './stage.js';
 
 const ms = fc.integer({ min: 1, max: 30 });

@@ -1,11 +1,11 @@
 import { setImmediate as turn } from 'node:timers/promises';
-import { configure } from 'firebreak/api';
 import { onTestFinished } from 'vitest';
-import { startRecording } from '../../dist/agent.js';
-import { openBoundaries } from '../../dist/boundary/boundary.js';
-import { events } from '../../dist/boundary/events.js';
-import { useClock } from '../../dist/recovery/clock.js';
-import { incidents } from '../../dist/telemetry/incident.js';
+import { startRecording } from '../../src/agent.ts';
+import { configure } from '../../src/api.ts';
+import { openBoundaries } from '../../src/boundary/boundary.ts';
+import { events } from '../../src/boundary/events.ts';
+import { useClock } from '../../src/recovery/clock.ts';
+import { incidents } from '../../src/telemetry/incident.ts';
 
 process.env.OTEL_SDK_DISABLED = 'true';
 configure({ logLevel: 'silent' });

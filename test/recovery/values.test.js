@@ -1,6 +1,6 @@
 import { runInNewContext } from 'node:vm';
-import { abortRequest, as, attempt, fatal, is, isTransient, must, RecoveredError, wrap } from 'firebreak/api';
 import { describe, expect, test } from 'vitest';
+import { abortRequest, as, attempt, fatal, is, isTransient, must, RecoveredError, wrap } from '../../src/api.ts';
 import { freePort } from '../support/wait.js';
 import { coded, throwing } from './stage.js';
 

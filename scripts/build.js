@@ -1,0 +1,43 @@
+// Compiles src/ to dist/, then joins the modules behind the two entry points: Node loads a few large files several
+// times faster than two hundred small ones. The single modules stay, for the exporting thread and the errors page.
+import { spawnSync } from 'node:child_process';
+import { readFileSync, rmSync } from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const dist = path.join(root, 'dist');
+
+/** Modules find other files beside themselves, so each keeps its own address. */
+const keepAddresses = {
+  name: 'keep-addresses',
+  setup({ onLoad }) {
+    onLoad({ filter: /\.js$/ }, ({ path: file }) => {
+      const relative = JSON.stringify(path.relative(dist, file).replaceAll(path.sep, '/'));
+      const address = `new URL(${relative}, import.meta.url).href`;
+      return { contents: readFileSync(file, 'utf8').replaceAll('import.meta.url', address) };
+    });
+  },
+};
+
+rmSync(dist, { recursive: true, force: true });
+const { status } = spawnSync('tsc', { cwd: root, stdio: 'inherit', shell: true });
+if (status !== 0) process.exit(status ?? 1);
+
+await build({
+  entryPoints: ['preload.js', 'api.js'].map((entry) => path.join(dist, entry)),
+  outdir: dist,
+  allowOverwrite: true,
+  bundle: true,
+  // Both entry points then share one copy of the agent.
+  splitting: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+  target: 'node20',
+  sourcemap: true,
+  sourcesContent: false,
+  plugins: [keepAddresses],
+  logLevel: 'warning',
+});
