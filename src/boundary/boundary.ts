@@ -3,6 +3,7 @@ import { performance } from 'node:perf_hooks';
 import type { Client } from './client.js';
 import { events } from './events.js';
 import type { Failure } from './failure.js';
+import { type Place, Roster } from './roster.js';
 
 export type BoundaryKind = 'http' | 'websocket' | 'tcp' | 'guard' | 'task' | 'worker';
 export type Result = 'ok' | 'degraded' | 'failed';
@@ -33,10 +34,10 @@ export interface BoundaryOptions {
 
 const PLAIN_REQUEST_ID = /^[\w.:=+/@-]{1,128}$/;
 
-const open = new Set<Boundary>();
+const open = new Roster<Boundary>();
 
 /** Oldest first. */
-export const openBoundaries: ReadonlySet<Boundary> = open;
+export const openBoundaries: Iterable<Boundary> & { readonly size: number } = open;
 
 /** A unit of work that can fail alone. */
 export class Boundary {
@@ -60,6 +61,7 @@ export class Boundary {
   /** Set by the tracer while another SDK keeps the trace context: it runs work inside that context. */
   around: (<T>(work: () => T) => T) | undefined = undefined;
   #requestId: string | undefined;
+  #place: Place<Boundary> | undefined;
 
   constructor({ kind, control, name = '', client, parent, metadata, traced = true }: BoundaryOptions) {
     this.kind = kind;
@@ -98,13 +100,15 @@ export class Boundary {
 
   /** Call it before entering the boundary: subscribers read the context that it starts from. */
   start(): this {
-    open.add(this);
+    this.#place = open.add(this);
     events.open.publish(this);
     return this;
   }
 
   end(): void {
-    if (!open.delete(this)) return;
+    if (!this.#place) return;
+    open.remove(this.#place);
+    this.#place = undefined;
     this.endedAtMs = performance.now();
     events.ending.publish(this);
     events.ended.publish(this);
