@@ -15,20 +15,36 @@ const MAX_LATEST = 256;
 const MAX_TRACES = 256;
 const MAX_SPANS_PER_TRACE = 64;
 
-/** Any of these may yet turn out to be part of a trace that fails. */
-const latest: (SpanRecord | undefined)[] = [];
+type Outline = Pick<SpanRecord, 'traceId' | 'spanId' | 'parentId' | 'name' | 'startMs' | 'endMs' | 'status'>;
+type Slot = { -readonly [Key in keyof Outline]: Outline[Key] };
+
+/** Any of these may yet turn out to be part of a trace that fails. They are written over, so that no record stays alive. */
+const latest: Slot[] = [];
 let next = 0;
 const failedTraces = new Map<string, SpanSummary[]>();
 
-function summarize({ spanId, parentId, name, startMs, endMs, status }: SpanRecord): SpanSummary {
+function summarize({ spanId, parentId, name, startMs, endMs, status }: Outline): SpanSummary {
   const isError = status?.code === ERROR;
   return { spanId, parentSpanId: parentId, name, startMs, durationMs: endMs - startMs, isError };
 }
 
 function amongLatest(traceId: string): SpanSummary[] {
   const found: SpanSummary[] = [];
-  for (const record of latest) if (record?.traceId === traceId) found.push(summarize(record));
+  for (const record of latest) if (record.traceId === traceId) found.push(summarize(record));
   return found.slice(-MAX_SPANS_PER_TRACE);
+}
+
+function addToLatest({ traceId, spanId, parentId, name, startMs, endMs, status }: Outline): void {
+  const slot = latest[next] ?? { traceId, spanId, parentId, name, startMs, endMs, status };
+  slot.traceId = traceId;
+  slot.spanId = spanId;
+  slot.parentId = parentId;
+  slot.name = name;
+  slot.startMs = startMs;
+  slot.endMs = endMs;
+  slot.status = status;
+  latest[next] = slot;
+  next = (next + 1) % MAX_LATEST;
 }
 
 export function remember(record: SpanRecord, isOfFailure: boolean): void {
@@ -38,10 +54,8 @@ export function remember(record: SpanRecord, isOfFailure: boolean): void {
     failedTraces.set(record.traceId, spans);
     if (failedTraces.size > MAX_TRACES) failedTraces.delete(failedTraces.keys().next().value ?? '');
   }
-  if (!spans) {
-    latest[next] = record;
-    next = (next + 1) % MAX_LATEST;
-  } else if (spans.length < MAX_SPANS_PER_TRACE || isOfFailure) {
+  if (!spans) addToLatest(record);
+  else if (spans.length < MAX_SPANS_PER_TRACE || isOfFailure) {
     if (spans.push(summarize(record)) > MAX_SPANS_PER_TRACE) spans.shift();
   }
 }

@@ -30,6 +30,8 @@ export class Span {
   events: EventRecord[] | undefined = undefined;
   links: LinkRecord[] | undefined = undefined;
   additions: Additions | undefined = undefined;
+  /** Where it is kept among the unfinished spans, if it is. */
+  place = 0;
   readonly #subject: Subject;
   #parent: Span | SpanContext | undefined;
   #fate: Fate;
