@@ -1,6 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { Boundary } from '../../boundary/boundary.js';
 import type { Client, RequestHead } from '../../boundary/client.js';
+import type { Redactor } from '../../redact/redactor.js';
 import type { Incident } from '../incident.js';
 import { redactor } from '../redaction.js';
 import { otel } from './environment.js';
@@ -12,6 +13,22 @@ const MAX_HEADER_LENGTH = 512;
 const HOST = /^(?:\[([\da-f:.]{2,45})\]|([\w.-]{1,253}))(?::(\d{1,5}))?$/i;
 const FORWARDED_FOR = /^\s*([\da-f:.]{3,45})\s*(?:,|$)/i;
 const ORIGIN = /^https?:\/\/[^/?]*/i;
+
+/** For a header that is mostly the same as on the request before. */
+function keepingLast<T>(read: (header: string, redactor: Redactor) => T): (header: string) => T {
+  let last: { header: string; by: Redactor; value: T } | undefined;
+  return (header) => {
+    const by = redactor();
+    if (last?.header !== header || last.by !== by) last = { header, by, value: read(header, by) };
+    return last.value;
+  };
+}
+
+const agentIn = keepingLast((header, { text }) => text(header, MAX_HEADER_LENGTH));
+const hostIn = keepingLast((header, { text }) => {
+  const [, address, name, port] = HOST.exec(header) ?? [];
+  return address || name ? { address: address ?? text(name ?? ''), port: port ? Number(port) : undefined } : undefined;
+});
 
 /** Sets the method, and returns the word for it in the span's name. */
 export function addMethod(attributes: Attributes, method: string): string {
@@ -35,13 +52,13 @@ function addRequest(attributes: Attributes, { url, headers, httpVersion }: Reque
   attributes['url.scheme'] = isEncrypted ? 'https' : 'http';
   attributes['network.protocol.version'] = httpVersion;
 
-  const host = HOST.exec(String(headers.host ?? headers[':authority'] ?? ''));
+  const host = hostIn(String(headers.host ?? headers[':authority'] ?? ''));
   if (host) {
-    attributes['server.address'] = host[1] ?? redactor().text(host[2] ?? '');
-    attributes['server.port'] = Number(host[3] ?? (isEncrypted ? 443 : 80));
+    attributes['server.address'] = host.address;
+    attributes['server.port'] = host.port ?? (isEncrypted ? 443 : 80);
   }
   const agent = headers['user-agent'];
-  if (typeof agent === 'string') attributes['user_agent.original'] = redactor().text(agent, MAX_HEADER_LENGTH);
+  if (typeof agent === 'string') attributes['user_agent.original'] = agentIn(agent);
   const { status } = client;
   if (status !== undefined) attributes['http.response.status_code'] = status;
 }

@@ -4,20 +4,21 @@ import type { SpanContext } from '@opentelemetry/api';
 const TRACE_ID = /^(?!0{32})[\da-f]{32}$/i;
 const SPAN_ID = /^(?!0{16})[\da-f]{16}$/i;
 
-const pool = Buffer.allocUnsafeSlow(4096);
-let used = pool.length;
+const bytes = Buffer.allocUnsafeSlow(3072);
+let digits = '';
+let used = 0;
 
-function randomHex(bytes: number): string {
-  if (used + bytes > pool.length) {
-    randomFillSync(pool);
+function randomHex(length: number): string {
+  if (used + length > digits.length) {
+    digits = randomFillSync(bytes).toString('hex');
     used = 0;
   }
-  used += bytes;
-  return pool.toString('hex', used - bytes, used);
+  used += length;
+  return digits.slice(used - length, used);
 }
 
-export const newTraceId = (): string => randomHex(16);
-export const newSpanId = (): string => randomHex(8);
+export const newTraceId = (): string => randomHex(32);
+export const newSpanId = (): string => randomHex(16);
 
 /** The arithmetic of OpenTelemetry's `TraceIdRatioBasedSampler`, so that services at one ratio keep the same traces. */
 export function isWithinRatio(traceId: string, ratio: number): boolean {

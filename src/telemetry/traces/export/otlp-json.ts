@@ -12,10 +12,19 @@ const SAMPLED = 0x01;
 const KNOWS_IF_REMOTE = 0x100;
 const REMOTE = 0x200;
 
-const quote = JSON.stringify;
+const NEEDS_ESCAPES = /[^ !#-[\]-~]/;
+
+const quote = (text: string): string => (NEEDS_ESCAPES.test(text) ? JSON.stringify(text) : `"${text}"`);
+
+interface Known {
+  readonly opening: string;
+  value: unknown;
+  /** Set once the value has come twice in a row. */
+  text: string | undefined;
+}
 
 /** Most attributes have the value that they had on the span before. */
-const latest = new Map<string, { readonly opening: string; value: unknown; text: string }>();
+const latest = new Map<string, Known>();
 let resource: string | undefined;
 
 function anyValue(value: unknown): string {
@@ -26,27 +35,29 @@ function anyValue(value: unknown): string {
   return Array.isArray(value) ? `{"arrayValue":{"values":[${value.map(anyValue)}]}}` : '{}';
 }
 
+/** With a comma in front. `join` makes a flat string, which is copied faster than the pieces of a template. */
 function keyValue(key: string, value: unknown): string {
-  let entry = latest.get(key);
-  if (!entry) {
+  let known = latest.get(key);
+  if (!known) {
     if (latest.size >= MAX_CACHED_KEYS) latest.clear();
-    entry = { opening: `{"key":${quote(key)},"value":`, value: undefined, text: '' };
-    latest.set(key, entry);
+    known = { opening: [',{"key":', quote(key), ',"value":'].join(''), value: undefined, text: undefined };
+    latest.set(key, known);
   }
-  if (entry.value === value) return entry.text;
-  const text = `${entry.opening}${anyValue(value)}}`;
-  if (text.length <= MAX_CACHED_LENGTH) {
-    entry.value = value;
-    entry.text = text;
+  if (known.value === value) {
+    known.text ??= [known.opening, anyValue(value), '}'].join('');
+    return known.text;
   }
-  return text;
+  const text = anyValue(value);
+  known.value = text.length <= MAX_CACHED_LENGTH ? value : undefined;
+  known.text = undefined;
+  return `${known.opening}${text}}`;
 }
 
 function keyValues(attributes: Attributes = {}): string {
   let text = '';
   for (const key of Object.keys(attributes)) {
     const value = attributes[key];
-    if (value !== undefined) text += text === '' ? keyValue(key, value) : `,${keyValue(key, value)}`;
+    if (value !== undefined) text += text === '' ? keyValue(key, value).slice(1) : keyValue(key, value);
   }
   return `"attributes":[${text}]`;
 }
@@ -80,11 +91,11 @@ function span(record: SpanRecord): string {
     text += `,"droppedAttributesCount":${dropped.attributes},"droppedEventsCount":${dropped.events}`;
     text += `,"droppedLinksCount":${dropped.links}`;
   }
-  return status ? `${text},"status":${quote(status)}}` : `${text},"status":{"code":0}}`;
+  return status ? `${text},"status":${JSON.stringify(status)}}` : `${text},"status":{"code":0}}`;
 }
 
 function opening({ name, version, schemaUrl }: Scope = OWN_SCOPE): string {
-  return `${quote({ scope: { name, version }, schemaUrl }).slice(0, -1)},"spans":[`;
+  return `${JSON.stringify({ scope: { name, version }, schemaUrl }).slice(0, -1)},"spans":[`;
 }
 
 export const otlpJson: Format = {
