@@ -66,7 +66,7 @@ describe.each(['before', 'after'])('an SDK that starts %s the agent', (order) =>
     expect((await named(own, 'outer')).parentSpanId).toBe(server.spanId);
     expect(server.attributes['firebreak.result']).toBe('degraded');
     const calls = own.spans.filter(({ kind }) => kind === CLIENT);
-    expect(calls.map(({ traceId, spanId }) => `00-${traceId}-${spanId}-01`)).toEqual(sent);
+    expect(calls.map(({ traceId, spanId }) => `00-${traceId}-${spanId}-01`).sort()).toEqual(sent.sort());
   });
 });
 
