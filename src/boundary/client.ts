@@ -33,6 +33,8 @@ export interface Client {
   heldHeaders?: (() => OutgoingHttpHeaders) | undefined;
   /** Set for a request that is meant to stay silent, so that it is neither stalled nor a slow answer. */
   isLongPoll?: boolean;
+  /** Belongs to the hook of the framework that routes the request. */
+  routing?: unknown;
   /** Closes the connection or stream with no answer. */
   drop(): void;
 }

@@ -50,6 +50,7 @@ export abstract class Exchange implements Client, Control, Binding {
   readonly socket: Socket;
   isTakenOver = false;
   isLongPoll = false;
+  routing: unknown = undefined;
   heldHeaders: (() => OutgoingHttpHeaders) | undefined = undefined;
 
   abstract readonly progress: Progress;

@@ -25,7 +25,10 @@ interface Walk {
 const EXPRESS_4: Library = { name: 'express', majors: [4] };
 const ROUTER: Library = { name: 'router', majors: [1, 2] };
 
-const walks = new WeakMap<object, Walk>();
+// Kept on the client. In a WeakMap it would refer to its own key, and so hold each request until a full collection.
+function walkOf(response: unknown): Walk | undefined {
+  return requestOf(response as ServerResponse)?.client?.routing as Walk | undefined;
+}
 
 function enterRoute(walk: Walk, route: Route, request: Request): void {
   const template = templateOf(route, request.url ?? '');
@@ -47,17 +50,18 @@ function enterLayer(walk: Walk, layer: Layer, request: Request): void {
   if (!walk.route) walk.boundary.name = walk.outerName || walk.mount;
 }
 
-function beginWalk(request: Request, response: ServerResponse, done: Next): Next {
+function beginWalk(response: ServerResponse, done: Next): Next {
   const boundary = requestOf(response);
-  if (!boundary) return done;
+  const client = boundary?.client;
+  if (!boundary || !client) return done;
   const walk: Walk = { boundary, outerName: boundary.name, prefix: '', baseLength: 0, mount: '', route: undefined };
-  walks.set(request, walk);
+  client.routing = walk;
   return (error) => {
-    walks.delete(request);
+    client.routing = undefined;
     if (error) noteCaught(boundary, error, response);
     else if (!walk.route) boundary.name = walk.outerName;
     // Express would destroy the socket, which may be carrying the client's next request by now.
-    return error && boundary.client?.isTakenOver ? undefined : done(error);
+    return error && client.isTakenOver ? undefined : done(error);
   };
 }
 
@@ -77,7 +81,7 @@ function descend(walk: Walk, request: Request, done: Next): Next {
 function namingFirst(load: (...args: unknown[]) => unknown): unknown {
   return (...args: unknown[]) => {
     const request = args[0] as Request;
-    const walk = walks.get(request);
+    const walk = walkOf(args[1]);
     if (walk && request.route && request.route !== walk.route) enterRoute(walk, request.route, request);
     return load(...args);
   };
@@ -91,10 +95,10 @@ function hookRouter(prototype: object): void {
     (handle) =>
       function (request, response, done) {
         if (typeof done !== 'function') return handle.call(this, request, response, done);
-        const walk = walks.get(request as Request);
+        const walk = walkOf(response);
         const leave = walk
           ? descend(walk, request as Request, done as Next)
-          : beginWalk(request as Request, response as ServerResponse, done as Next);
+          : beginWalk(response as ServerResponse, done as Next);
         return handle.call(this, request, response, leave);
       },
   );
@@ -115,7 +119,7 @@ function hookLayer(prototype: object): void {
       method,
       (handle) =>
         function (request, response, next) {
-          const walk = walks.get(request as Request);
+          const walk = walkOf(response);
           if (walk) enterLayer(walk, this, request as Request);
           return handle.call(this, request, response, next);
         },
