@@ -1,4 +1,4 @@
-// Compiles src/ to dist/, then joins the modules behind the two entry points: Node loads a few large files several
+// Compiles src/ to dist/, then joins the modules behind the entry points: Node loads a few large files several
 // times faster than two hundred small ones. The single modules stay, for the exporting thread and the errors page.
 import { spawnSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
@@ -15,7 +15,8 @@ const keepAddresses = {
   setup({ onLoad }) {
     onLoad({ filter: /\.js$/ }, ({ path: file }) => {
       const relative = JSON.stringify(path.relative(dist, file).replaceAll(path.sep, '/'));
-      const address = `new URL(${relative}, import.meta.url).href`;
+      // An app's CommonJS bundle has no `import.meta`.
+      const address = `new URL(${relative}, import.meta.url ?? 'file://' + process.argv[1]).href`;
       return { contents: readFileSync(file, 'utf8').replaceAll('import.meta.url', address) };
     });
   },
@@ -26,11 +27,11 @@ const { status } = spawnSync('tsc', { cwd: root, stdio: 'inherit', shell: true }
 if (status !== 0) process.exit(status ?? 1);
 
 await build({
-  entryPoints: ['preload.js', 'api.js'].map((entry) => path.join(dist, entry)),
+  entryPoints: ['preload.js', 'api.js', 'api-entry.js'].map((entry) => path.join(dist, entry)),
   outdir: dist,
   allowOverwrite: true,
   bundle: true,
-  // Both entry points then share one copy of the agent.
+  // They then share one copy of the agent.
   splitting: true,
   packages: 'external',
   platform: 'node',

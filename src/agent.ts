@@ -11,6 +11,7 @@ import { takeChargeOfProcess } from './containment/dispatch.js';
 import { settlePendingOnEnd } from './containment/pending.js';
 import { recordIfAppExits } from './containment/spare.js';
 import { startWatch } from './containment/watch.js';
+import { claimProcess, otherCopy } from './copies.js';
 import { hookChildProcesses } from './hooks/child-process.js';
 import { hookHttpClients } from './hooks/http-client.js';
 import { hookDrivers } from './hooks/libraries/drivers.js';
@@ -29,8 +30,6 @@ import { startLogs } from './telemetry/logs/logs.js';
 import { startMetrics } from './telemetry/metrics/metrics.js';
 import { recordFailures } from './telemetry/record.js';
 import { startTraces, traceFailure, traceOutgoingCalls } from './telemetry/traces/traces.js';
-
-const RUNNING = Symbol.for('firebreak.agent');
 
 /** Makes a step that runs once. One that throws may be tried again. */
 function step(run: () => void): () => void {
@@ -100,10 +99,10 @@ export const startShutdown = step(() => {
 
 /** Everything. Of two copies of the package in one process, only the first does this. */
 export const startAgent = step(() => {
-  if (RUNNING in globalThis) return;
+  if (otherCopy()) return;
   startShutdown();
   if (!isMainThread) return;
-  Reflect.defineProperty(globalThis, RUNNING, { value: true });
+  claimProcess();
   takeChargeOfProcess();
   startWatch();
   hookServers();

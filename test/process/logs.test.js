@@ -67,6 +67,13 @@ test('a fatal stack is printed even when the log is silent, and without frames w
   expect([app.logs, app.stderr.endsWith('\nError: no config\n')]).toEqual([[], true]);
 });
 
+test('the first failure is logged even if it is that no more files can be opened', async () => {
+  const source = `const fs = require('node:fs'); setImmediate(() => { while (true) fs.openSync(__filename); });`;
+  const app = await launch(script(source), { command: ['sh', '-c', 'ulimit -n 128; exec "$@"', 'sh'] });
+  expect((await app.ended).code).toBe(1);
+  expect(app.failures).toMatchObject([{ level: 60, err: { code: 'EMFILE' } }]);
+});
+
 describe('the log file', () => {
   const twoFailures = 'setTimeout(() => null.first); setTimeout(() => { setTimeout(() => { END }); null.second; }, 5);';
 

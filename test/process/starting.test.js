@@ -91,6 +91,41 @@ describe('the agent covers an app that is started with', () => {
   });
 });
 
+test.each([
+  ['cjs', 'bundle.cjs'],
+  ['esm', 'bundle.mjs'],
+])('a copy of the library in a bundle (%s) works through the preloaded agent, and alone', async (format, outfile) => {
+  const source = `import http from 'node:http';
+    import { guard, onShutdown, requestId } from 'firebreak/api';
+    onShutdown('goodbye', () => console.log('goodbye'));
+    const hang = () => new Promise(() => setImmediate(() => null.price));
+    const server = http.createServer(async (req, res) => res.end(await guard('price', hang, { fallback: () => String(requestId()) })));
+    server.listen(0, '127.0.0.1', () => console.log('port ' + server.address().port));`;
+  const cwd = project({ 'app.js': source });
+  buildSync({
+    absWorkingDir: cwd,
+    entryPoints: ['app.js'],
+    outfile,
+    format,
+    bundle: true,
+    platform: 'node',
+    logLevel: 'silent',
+  });
+  for (const [preload, id] of [
+    [undefined, 'r1'],
+    [[], 'undefined'],
+  ]) {
+    const app = await serveIn(cwd, outfile, { preload });
+    expect((await app.get('/', { headers: { 'x-request-id': 'r1' } })).body).toBe(id);
+    app.child.kill('SIGTERM');
+    expect([(await app.ended).signal, app.stdout.includes('goodbye'), app.failures.length]).toEqual([
+      'SIGTERM',
+      true,
+      1,
+    ]);
+  }
+});
+
 test('a wrong setting stops the start before the first line of the app', async () => {
   const app = await launch(script(`console.log('started');`), { env: { FIREBREAK_FATAL_WAIT: 'soon' } });
   expect([(await app.ended).code, app.stdout]).toEqual([9, '']);

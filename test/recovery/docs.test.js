@@ -19,6 +19,10 @@ test('the first page lists every export, and the pages name every exported type'
   expect(names.filter((name) => !text.includes(`\`${name}\``))).toEqual([]);
 });
 
+test('the entry point has every export that the types promise', async () => {
+  expect(Object.keys(api).sort()).toEqual(Object.keys(await import('../../dist/api.js')).sort());
+});
+
 test('the examples compile under strict rules, and results have exact types', () => {
   const folder = scratchPath();
   mkdirSync(folder);

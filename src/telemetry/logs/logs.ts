@@ -41,10 +41,17 @@ function write(json: string): void {
 }
 
 /** pino is loaded for the first line, which a healthy process may never write. */
-function ownLogger(): Logger {
-  const pino = (): typeof import('pino').pino => createRequire(import.meta.url)('pino');
-  own ??= pino()({ name: 'firebreak', level: 'trace', serializers: { err: (fields: object) => fields } }, { write });
-  return own;
+function writeOwn(level: Exclude<LogLevel, 'silent'>, fields: object, msg: string): void {
+  try {
+    const pino = (): typeof import('pino').pino => createRequire(import.meta.url)('pino');
+    own ??= pino()({ name: 'firebreak', level: 'trace', serializers: { err: (given: object) => given } }, { write });
+  } catch {
+    // The failure to be logged may be that no more files can be opened.
+    const head = { level: 10 * (LEVELS.indexOf(level) + 1), time: Date.now(), pid: process.pid, name: 'firebreak' };
+    write(`${JSON.stringify({ ...head, ...fields, msg })}\n`);
+    return;
+  }
+  own[level](fields, msg);
 }
 
 function log(level: LogLevel, fields: () => object, message: string): void {
@@ -55,7 +62,7 @@ function log(level: LogLevel, fields: () => object, message: string): void {
     logger?.[level](given, message);
     return true;
   };
-  if (!logger || !callHook('logger', viaApp)) ownLogger()[level](given, message);
+  if (!logger || !callHook('logger', viaApp)) writeOwn(level, given, message);
 }
 
 function logIncident(incident: Incident): void {

@@ -1,6 +1,5 @@
 const http = require('node:http');
-const { guard, report } = require('../../../dist/api.js');
-const { abortRequest, fatal } = require('../../../dist/errors/marks.js');
+const { abortRequest, fatal, guard, report } = require('firebreak/api');
 const { exportOf, fail, failLater, hold, listen, release, withStatus } = require('./faults.cjs');
 
 module.exports = (loaded) => {

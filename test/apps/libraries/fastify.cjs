@@ -1,5 +1,5 @@
 const { Readable } = require('node:stream');
-const { abortRequest, fatal } = require('../../../dist/errors/marks.js');
+const { abortRequest, fatal } = require('firebreak/api');
 const { brokenBody, exportOf, fail, failLater, hold, listen, release, withStatus } = require('./faults.cjs');
 
 module.exports = async (fastify, cors) => {

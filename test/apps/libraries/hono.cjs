@@ -1,4 +1,4 @@
-const { abortRequest, fatal } = require('../../../dist/errors/marks.js');
+const { abortRequest, fatal } = require('firebreak/api');
 const { brokenBody, fail, failLater, hold, listen, release, withStatus } = require('./faults.cjs');
 
 module.exports = ({ Hono }, { cors }, { createAdaptorServer }) => {

@@ -1,6 +1,6 @@
 const http = require('node:http');
 const { Readable } = require('node:stream');
-const { abortRequest, fatal } = require('../../../dist/errors/marks.js');
+const { abortRequest, fatal } = require('firebreak/api');
 const { brokenBody, exportOf, fail, failLater, hold, listen, release, withStatus } = require('./faults.cjs');
 
 const answering = (make) => async (ctx) => {

@@ -1,5 +1,5 @@
 require('reflect-metadata');
-const { abortRequest, fatal } = require('../../../dist/errors/marks.js');
+const { abortRequest, fatal } = require('firebreak/api');
 const { fail, failLater, hold, listen, release } = require('./faults.cjs');
 
 module.exports = async ({ NestFactory }, common, platform) => {

@@ -7,17 +7,11 @@ import { failing, serveWith } from '../../support/libraries.js';
 
 const ITEM_URL = '/shops/1/aisles/2/items/3';
 
-const keepAgentOut = {
-  name: 'keep the agent out',
-  setup: ({ onResolve }) =>
-    onResolve({ filter: /dist\/api\.js$/ }, () => ({ path: path.join(root, 'dist/api.js'), external: true })),
-};
-
 async function serveBundle(file, packages) {
   const outfile = scratchPath('.cjs');
   const contents = `require('./${file}')(${packages.map((name) => `require('${name}')`)});`;
   const stdin = { contents, resolveDir: path.join(root, 'test/apps/libraries') };
-  await build({ stdin, outfile, bundle: true, platform: 'node', plugins: [keepAgentOut], logLevel: 'silent' });
+  await build({ stdin, outfile, bundle: true, platform: 'node', logLevel: 'silent' });
   return serve(outfile);
 }
 
@@ -60,6 +54,6 @@ test('an app that uses none of the libraries has none loaded for it', async () =
     });`;
   const app = await launch(script(source));
   await app.ended;
-  expect(app.stdout).toContain('hooks/libraries/hono.js');
+  expect(app.stdout).toContain('dist/preload.js');
   expect(app.stdout).not.toMatch(/node_modules\/(express|router|fastify|koa|hono|ws|socket\.io|pg|mysql2|ioredis)\//);
 });
