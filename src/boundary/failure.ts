@@ -21,6 +21,7 @@ export type FatalReason =
   | 'mode_drain'
   | 'mode_observe'
   | 'app_handler'
+  | 'runaway'
   | 'stalled'
   | 'escalated';
 

@@ -1,42 +1,28 @@
-import { performance } from 'node:perf_hooks';
 import { isMainThread } from 'node:worker_threads';
 import type { Boundary } from '../boundary/boundary.js';
 import { events } from '../boundary/events.js';
 import type { Failure } from '../boundary/failure.js';
 import { boundaryOf, type Scope } from '../boundary/scope.js';
 import { settings } from '../config/settings.js';
-import { isAbortRequest, isObject } from '../errors/marks.js';
+import { isAbortRequest } from '../errors/marks.js';
 import { isShutdownAbort } from '../errors/own-errors.js';
 import { type Facts, type Verdict, verdict } from '../policy/verdict.js';
 import { shutDown } from '../shutdown/sequence.js';
 import { recordFatal } from './escalate.js';
 import type { Escape } from './escape.js';
 import { type Claim, claimOf, withTimerTask } from './owner.js';
-import { waitOut } from './pending.js';
+import { joinGrace, waitOut } from './pending.js';
+import { forgetEchoes, isEcho, isRunaway } from './repeats.js';
 import { fatalSignOf, isOfClosedClient } from './signs.js';
 import { spare } from './spare.js';
 import { eliminate, suspectsBeside } from './suspects.js';
 import { armStallWatch, isBudgetSpent, spendBudget } from './watch.js';
-
-const ECHO_MS = 1000;
-const lastSeen = new WeakMap<object, { readonly owner: WeakRef<Boundary> | undefined; readonly atMs: number }>();
 
 /** The library alone looks after its own boundaries. The agent looks after the process. */
 let reach: 'boundaries' | 'process' = 'boundaries';
 
 export function takeChargeOfProcess(): void {
   reach = 'process';
-}
-
-/** One error rejects every promise that was derived from its own, and Node reports each of them. */
-function isEcho({ value, origin, scope }: Escape): boolean {
-  if (!isObject(value)) return false;
-  const owner = boundaryOf(scope);
-  const nowMs = performance.now();
-  const seen = lastSeen.get(value);
-  if (origin === 'rejection' && seen && seen.owner?.deref() === owner && nowMs - seen.atMs < ECHO_MS) return true;
-  lastSeen.set(value, { owner: owner && new WeakRef(owner), atMs: nowMs });
-  return false;
 }
 
 function judge(escaped: Escape, { ownership, owner }: Claim): Verdict {
@@ -72,13 +58,16 @@ function failClient(failure: Failure): boolean {
 
 /** Carries out `act` now, or for a rejection once the app has had its chance to handle it or to answer. */
 function afterGrace({ origin, promise }: Escape, failure: Failure, act: () => void): void {
-  if (origin === 'exception' || !failure.owner?.isOpen || settings.rejectionGrace === 0) {
+  const { value, owner } = failure;
+  if (origin === 'exception' || !owner?.isOpen || settings.rejectionGrace === 0) {
     act();
     return;
   }
-  waitOut(failure.owner, promise, settings.rejectionGrace, (end) => {
-    if (end === 'handled') events.failure.publish({ ...failure, outcome: 'handled' });
-    else act();
+  waitOut(owner, promise && { value, promise }, settings.rejectionGrace, (end) => {
+    if (end !== 'handled') return act();
+    forgetEchoes(value, owner);
+    const message = 'A rejection was handled late. That is no failure here, but plain Node would have died of it.';
+    events.notice.publish({ level: 'info', message: `${message} This is logged once.`, once: 'late handler' });
   });
 }
 
@@ -161,7 +150,14 @@ export function dispatch(escaped: Escape): boolean {
   if (isShutdownAbort(escaped.value)) return true;
   const opener = boundaryOf(escaped.scope);
   if (reach === 'boundaries' && !opener) return false;
+  if (isRunaway(escaped)) {
+    if (escaped.keeper !== 'nobody') return false;
+    recordFatal({ value: escaped.value, origin: escaped.origin, owner: opener }, 'runaway');
+    shutDown({ kind: 'fatal', skipsDrain: true });
+    return true;
+  }
   if (isEcho(escaped)) {
+    if (opener && escaped.promise) joinGrace(opener, { value: escaped.value, promise: escaped.promise });
     const isComponents = opener?.isOpen && !opener.client;
     if (escaped.keeper !== 'nobody' && settings.appHandlers === 'all' && !isComponents) escaped.tell('everyone');
     return true;

@@ -1,3 +1,4 @@
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import type { Boundary } from '../boundary/boundary.js';
 import { events } from '../boundary/events.js';
 import { outside } from '../boundary/scope.js';
@@ -6,9 +7,15 @@ import { reportInternalError } from '../boundary/topic.js';
 /** `handled`: the app attached a handler to the promise after all. `ended`: the owner finished by itself. */
 export type WaitEnd = 'timeout' | 'handled' | 'ended' | 'exit';
 
+export interface Rejected {
+  readonly value: unknown;
+  readonly promise: object;
+}
+
 interface Wait {
-  readonly owner: Boundary;
-  readonly promise: object | undefined;
+  readonly value: unknown;
+  /** How many promises that were rejected with the value have no handler yet. */
+  unhandled: number;
   readonly finish: (end: WaitEnd) => void;
 }
 
@@ -20,7 +27,12 @@ const byPromise = new WeakMap<object, Wait>();
 let count = 0;
 
 /** Holds back a failure of an open boundary, until the time is up or the app has dealt with it. */
-export function waitOut(owner: Boundary, promise: object | undefined, ms: number, then: (end: WaitEnd) => void): void {
+export function waitOut(
+  owner: Boundary,
+  rejected: Rejected | undefined,
+  ms: number,
+  then: (end: WaitEnd) => void,
+): void {
   if (count >= MAX_WAITS) {
     then('timeout');
     return;
@@ -31,26 +43,33 @@ export function waitOut(owner: Boundary, promise: object | undefined, ms: number
     count--;
     clearTimeout(timer);
     if (waits.size === 0) byOwner.delete(owner);
-    if (promise) byPromise.delete(promise);
     try {
       then(end);
     } catch (error) {
       reportInternalError(error);
     }
   };
-  const wait: Wait = { owner, promise, finish };
+  const wait: Wait = { value: rejected?.value, unhandled: rejected ? 1 : 0, finish };
   const timer = outside(() => setTimeout(finish, ms, 'timeout'));
   // A client's own socket keeps the process alive. A guard may have nothing else that does.
   if (owner.client) timer.unref();
   count++;
   byOwner.set(owner, waits.add(wait));
-  if (promise) byPromise.set(promise, wait);
+  if (rejected) byPromise.set(rejected.promise, wait);
 }
 
-/** Returns whether the rejection was still being held back. */
+/** Another promise has the value of a rejection that is being held back, so that one needs a handler too. */
+export function joinGrace(owner: Boundary, { value, promise }: Rejected): void {
+  const wait = [...(byOwner.get(owner) ?? [])].find((other) => other.unhandled > 0 && other.value === value);
+  if (!wait) return;
+  wait.unhandled++;
+  byPromise.set(promise, wait);
+}
+
+/** Returns whether the rejection is one that was held back. */
 export function noteHandled(promise: object): boolean {
   const wait = byPromise.get(promise);
-  wait?.finish('handled');
+  if (wait && --wait.unhandled === 0) wait.finish('handled');
   return wait !== undefined;
 }
 

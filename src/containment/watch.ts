@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { clearInterval, setInterval } from 'node:timers';
 import { type Boundary, openBoundaries } from '../boundary/boundary.js';
 import { events } from '../boundary/events.js';
 import { outside } from '../boundary/scope.js';

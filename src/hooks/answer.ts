@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { isPromise, isUint8Array } from 'node:util/types';
 import type { RequestHead } from '../boundary/client.js';
 import { events } from '../boundary/events.js';

@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Boundary } from '../boundary/boundary.js';
 import { boundaryOf, type ChannelScope, currentScope, type Scope } from '../boundary/scope.js';
-import type { Binding } from './emitters.js';
+import { type Binding, destroyStream } from './emitters.js';
 
 const SHARED: ChannelScope = { kind: 'channel', opener: undefined, isCertain: false };
 
@@ -39,6 +39,10 @@ export class Channel implements Binding {
     // A driver sends what others have queued from the channel's own events, where it looks like the opener's.
     this.#hasSentByItself ||= scope === own;
     if (++this.#sends > 1 && this.#hasSentByItself && own?.isCertain) this.#scope = { ...own, isCertain: false };
+  }
+
+  stopReading(emitter: EventEmitter): void {
+    if (this.#scope?.isCertain) destroyStream(emitter);
   }
 
   scopeFor(event: unknown, emitter: EventEmitter): Scope {

@@ -1,9 +1,10 @@
 import type { ChildProcess } from 'node:child_process';
 import { subscribe } from 'node:diagnostics_channel';
-import { EventEmitter } from 'node:events';
+import { Socket } from 'node:net';
 import { Channel } from './channel.js';
 import { releaseConnection } from './connection.js';
 import { bindEvents, hookEmitter } from './emitters.js';
+import { removeConnection } from './http-connections.js';
 import { patch } from './patch.js';
 
 function watch(child: ChildProcess, channel: Channel): void {
@@ -15,7 +16,10 @@ function watch(child: ChildProcess, channel: Channel): void {
       function (...args) {
         channel.noteUse();
         // A socket that goes to another process never closes in this one.
-        if (args[1] instanceof EventEmitter) releaseConnection(args[1]);
+        if (args[1] instanceof Socket) {
+          releaseConnection(args[1]);
+          removeConnection(args[1]);
+        }
         return send.apply(this, args);
       },
   );

@@ -1,16 +1,25 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
+import { clearTimeout, setTimeout } from 'node:timers';
 import type { Boundary } from '../boundary/boundary.js';
 import type { Progress, RequestHead } from '../boundary/client.js';
+import { outside } from '../boundary/scope.js';
 import type { Answer } from './answer.js';
 import { bindEvents, bindingOf, hookEmitter } from './emitters.js';
-import { Exchange, mute } from './exchange.js';
+import { Exchange } from './exchange.js';
+import { removeConnection } from './http-connections.js';
+import { mute } from './mute.js';
 import { patch } from './patch.js';
 
 const GOING_AWAY = 1001;
 const INTERNAL_ERROR = 1011;
 /** How long a peer has to take our last bytes and close its own side. */
 const PARTING_MS = 1000;
+
+function statusIn(chunk: unknown): number | undefined {
+  const start = typeof chunk === 'string' || Buffer.isBuffer(chunk) ? String(chunk.slice(0, 16)) : '';
+  return Number(/^HTTP\/1\.\d (\d{3})/.exec(start)?.[1]) || undefined;
+}
 
 /** A TCP connection, or one that an HTTP request upgraded. */
 class Connection extends Exchange {
@@ -36,8 +45,7 @@ class Connection extends Exchange {
   watchHandshake(): void {
     const note = (chunk: unknown): void => {
       if (this.#hasWritten) return;
-      const start = typeof chunk === 'string' || Buffer.isBuffer(chunk) ? String(chunk.slice(0, 16)) : '';
-      this.status = Number(/^HTTP\/1\.\d (\d{3})/.exec(start)?.[1]) || undefined;
+      this.status = statusIn(chunk);
       this.#hasWritten = true;
     };
     for (const method of ['write', 'end']) {
@@ -121,6 +129,20 @@ export function openConnection(socket: Socket, head?: RequestHead): Boundary {
   hookEmitter(Object.getPrototypeOf(socket));
   bindEvents(socket, connection);
   return connection.side.start();
+}
+
+/** With no `upgrade` listener, an upgrade comes as an ordinary request, whose handler may then take the socket. */
+export function onLateUpgrade(socket: Socket, head: RequestHead, endRequest: () => void): void {
+  if (Object.hasOwn(socket, 'write')) return;
+  socket.write = (...args: unknown[]): boolean => {
+    Reflect.deleteProperty(socket, 'write');
+    if (statusIn(args[0]) === 101) {
+      endRequest();
+      removeConnection(socket);
+      outside(() => openConnection(socket, head));
+    }
+    return Reflect.apply(socket.write, socket, args);
+  };
 }
 
 export function boundaryOfConnection(socket: EventEmitter): Boundary | undefined {

@@ -1,4 +1,5 @@
 import type { EventEmitter } from 'node:events';
+import type { Readable } from 'node:stream';
 import type { Boundary } from '../boundary/boundary.js';
 import { boundaryOf, catchFor, containIn, currentScope, type Scope } from '../boundary/scope.js';
 import { noteSource } from '../containment/signs.js';
@@ -11,10 +12,16 @@ export interface Binding {
   readonly side: Boundary | 'upstream' | undefined;
   before?(event: unknown, emitter: EventEmitter, firstArgument: unknown): void;
   after?(event: unknown, emitter: EventEmitter): void;
+  /** A listener has thrown on a chunk. The app must not take the rest of the stream for all of it. */
+  stopReading?(emitter: EventEmitter): void;
 }
 
-/** Node emits these from a parser or a stream's read loop, which a throw would leave stuck. */
-const NODES_EVENTS = new Set<unknown>(['data', 'end', 'readable', 'response', 'continue', 'information', 'upgrade']);
+/** The events of Node's own requests, sockets, streams, threads and children. All others are the app's business. */
+const NODES_EVENTS = new Set<unknown>(
+  `data readable end finish drain close error timeout abort aborted socket lookup connect ready secure secureConnect
+  session continue information response upgrade headers trailers wantTrailers push stream goaway ping frameError
+  localSettings remoteSettings listening message messageerror online spawn disconnect exit`.split(/\s+/),
+);
 
 const BINDING = Symbol('firebreak.binding');
 
@@ -30,24 +37,39 @@ function isInside(scope: Scope): boolean {
   return inner?.isOpen === true && inner.isWithin(scope);
 }
 
+function deliver(self: Bound, binding: Binding, emit: Method<Bound>, args: unknown[]): unknown {
+  const event = args[0];
+  const scope = binding.scopeFor(event, self);
+  const isFromInside = isInside(scope);
+  // That may be the app's own call, with a `try` around it.
+  if (isFromInside && event === 'error') return emit.apply(self, args);
+  // Otherwise Node called, from a parser or a read loop that a throw would leave stuck.
+  const result = isFromInside ? catchFor(currentScope(), emit, self, args) : containIn(scope, emit, self, args);
+  if (result !== undefined) return result;
+  if ((event === 'data' || event === 'readable') && boundaryOf(scope)) binding.stopReading?.(self);
+  // After a throw, `response` counts as unheard, so that Node discards the body and frees the pooled socket.
+  return event !== 'response';
+}
+
 function emitBound(self: Bound, emit: Method<Bound>, args: unknown[]): unknown {
   const binding = self[BINDING];
-  if (binding === undefined) return emit.apply(self, args);
   const event = args[0];
+  if (binding === undefined || !NODES_EVENTS.has(event)) return emit.apply(self, args);
   if (event === 'error' && binding.side) noteSource(args[1], binding.side);
   binding.before?.(event, self, args[1]);
   try {
-    if (event !== 'error' && self.listenerCount(event as string) === 0) return emit.apply(self, args);
-    const scope = binding.scopeFor(event, self);
-    // After a throw, `response` counts as unheard, so that Node discards the body and frees the pooled socket.
-    const isHeard = event !== 'response';
-    if (!isInside(scope)) return containIn(scope, emit, self, args) ?? isHeard;
-    if (NODES_EVENTS.has(event)) return catchFor(currentScope(), emit, self, args) ?? isHeard;
-    // The caller may be the app, with a `try` of its own.
-    return emit.apply(self, args);
+    const isUnheard = event !== 'error' && self.listenerCount(event as string) === 0;
+    return isUnheard ? emit.apply(self, args) : deliver(self, binding, emit, args);
   } finally {
     binding.after?.(event, self);
   }
+}
+
+/** For `stopReading`, where the stream is the app's own to lose. */
+export function destroyStream(emitter: EventEmitter): void {
+  // The last chunk has scheduled `end` before its listeners run.
+  emitter.removeAllListeners('end');
+  (emitter as Partial<Readable>).destroy?.();
 }
 
 /** Makes `bindEvents` work for the instances of a class. Calling it again changes nothing. */
@@ -71,5 +93,5 @@ export function bindingOf(emitter: EventEmitter | null | undefined): Binding | u
 /** The binding of something that the running code has just asked for. */
 export function callersBinding(): Binding {
   const scope = currentScope();
-  return { side: 'upstream', scopeFor: () => scope };
+  return { side: 'upstream', scopeFor: () => scope, stopReading: destroyStream };
 }

@@ -1,6 +1,6 @@
-import type { EventEmitter } from 'node:events';
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
+import { setTimeout } from 'node:timers';
 import { Boundary, type BoundaryKind, type Control } from '../boundary/boundary.js';
 import type { Client, Progress, RequestHead } from '../boundary/client.js';
 import type { Failure } from '../boundary/failure.js';
@@ -11,7 +11,9 @@ import { settings } from '../config/settings.js';
 import { type Answer, answerTo, unavailable } from './answer.js';
 import type { Binding } from './emitters.js';
 
+/** Middleware that holds an answer may pause for so long, so many times. */
 const HELD_ANSWER_MS = 200;
+const HELD_ANSWER_ROUNDS = 50;
 
 function matches(paths: readonly string[], url: string): boolean {
   if (paths.length === 0) return false;
@@ -22,25 +24,6 @@ function matches(paths: readonly string[], url: string): boolean {
 export function isSkipped(head: RequestHead): boolean {
   const { skip, skipPaths } = settings;
   return matches(skipPaths, head.url) || (skip !== undefined && callHook('skip', () => skip(head)) === true);
-}
-
-function ignore(): void {}
-
-function doNothing(this: unknown, ...args: unknown[]): unknown {
-  const callback = args.at(-1);
-  if (typeof callback === 'function') process.nextTick(callback);
-  return this;
-}
-
-function writeNothing(...args: unknown[]): true {
-  doNothing(...args);
-  return true;
-}
-
-/** Replaces an object's methods with ones that only call back, so that the app's later writes are harmless. */
-export function mute(target: EventEmitter, methods: readonly string[]): void {
-  for (const method of methods) Reflect.set(target, method, method === 'write' ? writeNothing : doNothing);
-  target.on('error', ignore);
 }
 
 /** What requests and connections share: a boundary, and how the agent takes over from the app. */
@@ -88,6 +71,11 @@ export abstract class Exchange implements Client, Control, Binding {
     this.takeOver();
   }
 
+  /** Only a client that reconnects by itself may see a clean end before the real one, and `EventSource` sends GET. */
+  protected isEventStream(contentType: string): boolean {
+    return this.head?.method === 'GET' && /^text\/event-stream/i.test(contentType);
+  }
+
   /** Whether the app may have ended its answer, and middleware is still compressing it or saving a session. */
   protected mayHoldAnswer(): boolean {
     return false;
@@ -103,13 +91,24 @@ export abstract class Exchange implements Client, Control, Binding {
     const mayBeAnswered = answer !== undefined && this.mayHoldAnswer();
     this.isTakenOver = true;
     this.silence();
-    if (mayBeAnswered) outside(() => setTimeout(proceed, HELD_ANSWER_MS).unref());
+    if (mayBeAnswered) this.#whenQuiet(proceed, HELD_ANSWER_ROUNDS);
     else proceed();
   }
 
   protected end(): void {
     if ((this.status ?? 0) >= 500) this.side.result = 'failed';
     this.side.end();
+  }
+
+  #whenQuiet(proceed: () => void, rounds: number): void {
+    const { socket } = this;
+    const { bytesWritten } = socket;
+    const look = (): void => {
+      const isMoving = socket.bytesWritten > bytesWritten || socket.writableNeedDrain;
+      if (isMoving && rounds > 1 && this.progress !== 'answered') this.#whenQuiet(proceed, rounds - 1);
+      else proceed();
+    };
+    outside(() => setTimeout(look, HELD_ANSWER_MS).unref());
   }
 
   #deliver(answer: Answer): void {

@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { ClientRequest } from 'node:http';
 import type { ClientHttp2Session } from 'node:http2';
+import { promisify } from 'node:util';
 import { Channel } from './channel.js';
 import { type Binding, bindEvents, bindingOf, callersBinding, hookEmitter } from './emitters.js';
 import { patch } from './patch.js';
@@ -45,19 +46,22 @@ function hookSession(prototype: object): void {
 }
 
 function hookHttp2(): void {
+  const http2 = process.getBuiltinModule('node:http2');
   let isHooked = false;
-  patch(
-    process.getBuiltinModule('node:http2'),
-    'connect',
-    (connect) =>
-      function (...args) {
-        const session = connect.apply(this, args) as ClientHttp2Session;
-        if (!isHooked) hookSession(Object.getPrototypeOf(session));
-        isHooked = true;
-        bindEvents(session, new Channel(true));
-        return session;
-      },
-  );
+  const adopt = (session: ClientHttp2Session): ClientHttp2Session => {
+    if (!isHooked) hookSession(Object.getPrototypeOf(session));
+    isHooked = true;
+    bindEvents(session, new Channel(true));
+    return session;
+  };
+  const promised = Reflect.get(http2.connect, promisify.custom) as (...args: unknown[]) => Promise<ClientHttp2Session>;
+  const connect = http2.connect as (...args: unknown[]) => ClientHttp2Session;
+  // Not through `patch`, which would keep Node's promisified form, and that one calls past us.
+  const hooked = { connect: (...args: unknown[]): ClientHttp2Session => adopt(connect(...args)) };
+  Reflect.defineProperty(hooked.connect, promisify.custom, {
+    value: (...args: unknown[]) => promised(...args).then(adopt),
+  });
+  Object.assign(http2, hooked);
 }
 
 /** Runs the listeners of an outgoing call for its caller, also on a connection that another request opened. */

@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
+import { setTimeout } from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Boundary } from '../boundary/boundary.js';
 import { currentScope, outside } from '../boundary/scope.js';
@@ -19,6 +20,14 @@ const currentRequest: Binding = {
   scopeFor(event, socket: HttpSocket) {
     const response = event === 'close' || event === 'end' ? socket._httpMessage : undefined;
     return (response && bindingOf(response)?.scopeFor(event, response)) ?? currentScope();
+  },
+  after(event, socket: HttpSocket) {
+    const response = event === 'close' ? socket._httpMessage : undefined;
+    if (!response) return;
+    // Node closes the response from a listener of its own, which one that throws before it keeps from running.
+    const request = bindingOf(response);
+    request?.before?.(event, response, undefined);
+    request?.after?.(event, response);
   },
 };
 

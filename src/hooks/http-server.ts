@@ -8,9 +8,11 @@ import { events } from '../boundary/events.js';
 import { hasFailed } from '../shutdown/exit.js';
 import { isDraining } from '../shutdown/sequence.js';
 import { type Answer, keptOf } from './answer.js';
+import { onLateUpgrade } from './connection.js';
 import { bindEvents, bindingOf, hookEmitter } from './emitters.js';
-import { Exchange, isSkipped, mute } from './exchange.js';
+import { Exchange, isSkipped } from './exchange.js';
 import { closeWhenIdle, onConnectionClose } from './http-connections.js';
+import { mute } from './mute.js';
 import { patch } from './patch.js';
 
 const http = process.getBuiltinModule('node:http');
@@ -86,6 +88,13 @@ class Http1Exchange extends Exchange {
     this.end();
   }
 
+  /** The app has answered 101 on the bare socket, which is a connection from here on. */
+  handOver(): void {
+    this.#status = 101;
+    this.isTakenOver = true;
+    this.end();
+  }
+
   noteHead(): void {
     this.#status = this.#response.statusCode;
     if (this.isTakenOver) return;
@@ -99,7 +108,7 @@ class Http1Exchange extends Exchange {
     const latest = (this.socket as Socket & { parser?: { incoming?: unknown } }).parser?.incoming;
     if (!response.headersSent && (!latest || latest === this.#request)) response.shouldKeepAlive = false;
     if (this.isTakenOver || response.writableEnded) return;
-    if (!/^content-type: *text\/event-stream/im.test(response._header ?? '')) return;
+    if (!this.isEventStream(/^content-type: *(.*)/im.exec(response._header ?? '')?.[1] ?? '')) return;
     response.end();
     this.isTakenOver = true;
     mute(response, MUTED);
@@ -111,8 +120,12 @@ class Http1Exchange extends Exchange {
 
   protected silence(): void {
     mute(this.#response, MUTED);
+    if (!this.#request.complete) this.stopReading();
+  }
+
+  stopReading(): void {
     const request = this.#request;
-    if (request.complete || request.destroyed) return;
+    if (request.destroyed) return;
     // The app must not take the part of a body for the whole, so it sees an abort. The rest is read and thrown
     // away: closing on unread data resets the connection, and the client would lose our answer.
     request.push = () => true;
@@ -175,6 +188,7 @@ export function openRequest(request: IncomingMessage, response: ServerResponse):
   bindEvents(request, exchange);
   bindEvents(response, exchange);
   if (!response.socket) onConnectionClose(request.socket, exchange.side, () => exchange.closeUnsent());
+  if (head.headers.upgrade) onLateUpgrade(request.socket, head, () => exchange.handOver());
   if (isDraining()) exchange.drain();
   return exchange.side.start();
 }

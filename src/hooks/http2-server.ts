@@ -2,13 +2,16 @@ import type { EventEmitter } from 'node:events';
 import type { Http2ServerResponse, IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
+import type { Boundary } from '../boundary/boundary.js';
 import type { Progress, RequestHead } from '../boundary/client.js';
 import { events } from '../boundary/events.js';
-import { containIn } from '../boundary/scope.js';
+import { type Callable, containIn, currentScope } from '../boundary/scope.js';
+import { peek } from '../errors/marks.js';
 import { isDraining } from '../shutdown/sequence.js';
 import { type Answer, keptOf } from './answer.js';
 import { bindEvents, bindingOf, hookEmitter } from './emitters.js';
-import { Exchange, isSkipped, mute } from './exchange.js';
+import { Exchange, isSkipped } from './exchange.js';
+import { mute } from './mute.js';
 import { patch, patchEmit } from './patch.js';
 
 const STREAM_METHODS = ['respond', 'respondWithFile', 'respondWithFD', 'additionalHeaders', 'write', 'end', 'close'];
@@ -24,6 +27,7 @@ class Http2Exchange extends Exchange {
   #arrivedAtMs: number;
   #hasBody: boolean;
   #hasTried = false;
+  #waitsForTrailers = false;
   isGone = false;
 
   constructor(stream: ServerHttp2Stream, socket: Socket, head: RequestHead) {
@@ -35,7 +39,8 @@ class Http2Exchange extends Exchange {
 
   get progress(): Progress {
     if (!this.#stream.headersSent) return 'silent';
-    return this.#stream.writableEnded ? 'answered' : 'begun';
+    const owesTrailers = this.#waitsForTrailers && !this.#stream.sentTrailers;
+    return this.#stream.writableEnded && !owesTrailers ? 'answered' : 'begun';
   }
 
   get status(): number | undefined {
@@ -61,7 +66,13 @@ class Http2Exchange extends Exchange {
     if (event === 'close' && emitter === this.#stream) this.end();
   }
 
-  noteHead(): void {
+  stopReading(emitter: EventEmitter): void {
+    for (const event of ['data', 'readable', 'end']) emitter.removeAllListeners(event);
+  }
+
+  noteHead(options: unknown): void {
+    // The compatibility API always waits for trailers, and sends them itself.
+    this.#waitsForTrailers = !this.response && peek(options, 'waitForTrailers') === true;
     this.#hasTried = true;
     if (this.isTakenOver) return;
     if (!this.isLongPoll) events.answering.publish(performance.now() - this.#arrivedAtMs);
@@ -71,7 +82,7 @@ class Http2Exchange extends Exchange {
   drain(): void {
     if (this.isTakenOver || this.progress !== 'begun') return;
     const type = Object.entries(this.#stream.sentHeaders).find(([name]) => name.toLowerCase() === 'content-type')?.[1];
-    if (!/^text\/event-stream/i.test(String(type))) return;
+    if (!this.isEventStream(String(type))) return;
     (this.response ?? this.#stream).end();
     this.isTakenOver = true;
     this.silence();
@@ -89,9 +100,12 @@ class Http2Exchange extends Exchange {
     if (this.response) Reflect.defineProperty(this.response, 'statusCode', { get: () => status, set() {} });
     // Node ends the stream itself for HEAD, through a method that is muted now.
     plain.respond.call(stream, { ...kept, ...headers, ':status': status });
-    // Resetting without an error tells a client that is still sending to stop, and to keep the answer.
-    const stopUpload = (): void =>
-      void (stream.destroyed || stream.state.remoteClose === 1 || plain.close.call(stream));
+    // An unread body keeps the stream open. A reset with no error tells the client to stop, and to keep the answer.
+    const stopUpload = (): void => {
+      if (stream.destroyed || stream.endAfterHeaders) return;
+      if (stream.state.remoteClose !== 1) plain.close.call(stream);
+      setImmediate(() => stream.destroy());
+    };
     if (!stream.writableEnded) Reflect.apply(plain.end, stream, this.head?.method === 'HEAD' ? [] : [body, stopUpload]);
   }
 
@@ -101,8 +115,38 @@ class Http2Exchange extends Exchange {
   }
 }
 
+function openStream(stream: ServerHttp2Stream, peer: Socket, headers: IncomingHttpHeaders): Boundary | undefined {
+  const head = { method: headers[':method'] ?? 'GET', url: headers[':path'] ?? '', headers, httpVersion: '2' };
+  if (isSkipped(head)) return undefined;
+  once(Object.getPrototypeOf(stream), hookStreams);
+  const exchange = new Http2Exchange(stream, peer, head);
+  bindEvents(stream, exchange);
+  return exchange.side.start();
+}
+
+/** A pushed stream is a request of its own, which the server has made in the client's name. */
+function hookPushes(prototype: object): void {
+  patch<ServerHttp2Stream>(
+    prototype,
+    'pushStream',
+    (push) =>
+      function (...args) {
+        const callback = args.at(-1);
+        const parent = bindingOf(this);
+        if (typeof callback !== 'function' || !(parent instanceof Http2Exchange)) return push.apply(this, args);
+        const onPush = (...given: [Error | null, ServerHttp2Stream?, IncomingHttpHeaders?]): void => {
+          const [, pushed, headers = {}] = given;
+          const scope = pushed && !pushed.destroyed ? openStream(pushed, parent.socket, headers) : currentScope();
+          containIn(scope, callback as Callable, undefined, given);
+        };
+        return push.apply(this, [...args.slice(0, -1), onPush]);
+      },
+  );
+}
+
 function hookStreams(prototype: object): void {
   hookEmitter(prototype);
+  hookPushes(prototype);
   for (const method of ['respond', 'respondWithFile', 'respondWithFD']) {
     patch<ServerHttp2Stream>(
       prototype,
@@ -110,7 +154,7 @@ function hookStreams(prototype: object): void {
       (respond) =>
         function (...args) {
           const binding = bindingOf(this);
-          if (binding instanceof Http2Exchange) binding.noteHead();
+          if (binding instanceof Http2Exchange) binding.noteHead(args.at(-1));
           return respond.apply(this, args);
         },
     );
@@ -142,12 +186,7 @@ export function addSession(session: ServerHttp2Session): void {
     if (args[0] === 'close') sessions.delete(session);
     if (args[0] !== 'stream') return emit.apply(self, args);
     const [, stream, headers] = args as [string, ServerHttp2Stream, IncomingHttpHeaders];
-    const head = { method: headers[':method'] ?? '', url: headers[':path'] ?? '', headers, httpVersion: '2' };
-    if (isSkipped(head)) return containIn(undefined, emit, self, args);
-    once(Object.getPrototypeOf(stream), hookStreams);
-    const exchange = new Http2Exchange(stream, peer, head);
-    bindEvents(stream, exchange);
-    return containIn(exchange.side.start(), emit, self, args);
+    return containIn(openStream(stream, peer, headers), emit, self, args);
   });
   if (isDraining()) session.close();
 }

@@ -3,8 +3,9 @@ import type { EventEmitter } from 'node:events';
 export type Listener = (...args: unknown[]) => unknown;
 
 const emitter: EventEmitter = process;
-const COUNTS_LISTENERS =
-  /\.(listeners|listenerCount)\(\s*([\w$.]+|.(SIG[A-Z]+|uncaughtException|unhandledRejection).)\s*\)/;
+const COUNTS_LISTENERS = /process[\w$]*\.(listeners|listenerCount)\(/;
+/** These names survive a minifier. */
+const SIGNAL_EXIT = /__signal_exit_emitter__|afterexit/;
 const ENDS_PROCESS = /\.(exit|kill)\(/;
 const LIBRARY_FILE = /node_modules[\\/](@sentry[\\/]|@pm2[\\/]io[\\/]|pm2[\\/]lib[\\/]ProcessContainer)/;
 
@@ -28,6 +29,7 @@ function isLibrary(listener: Listener): boolean {
     found =
       '_errorHandler' in listener ||
       listener.name === 'domainUncaughtExceptionClear' ||
+      SIGNAL_EXIT.test(source) ||
       (COUNTS_LISTENERS.test(source) && ENDS_PROCESS.test(source));
     verdicts.set(listener, found);
   }

@@ -29,12 +29,13 @@ export function patchEmit<Self extends EventEmitter>(
   target: Self,
   intercept: (self: Self, emit: Method<Self>, args: unknown[]) => unknown,
 ): void {
+  const parent = Object.hasOwn(target, 'emit') ? undefined : (Object.getPrototypeOf(target) as { emit: Method<Self> });
   patch<Self>(
     target,
     'emit',
-    (emit) =>
+    (own) =>
       function (...args) {
-        return intercept(this, emit, args);
+        return intercept(this, parent ? parent.emit : own, args);
       },
   );
 }

@@ -68,7 +68,9 @@ function onEvent(server: Server, emit: Method<Server>, args: unknown[]): unknown
     case 'request':
     case 'checkContinue':
     case 'checkExpectation':
-      if (first instanceof http.IncomingMessage && second instanceof http.ServerResponse && first.socket) {
+      if (first instanceof http.IncomingMessage && second instanceof http.ServerResponse) {
+        // One that the app has made up has no client, and nothing would ever end it.
+        if (!first.socket || !('parser' in first.socket && first.socket.parser)) break;
         return enter(openRequest(first, second as ServerResponse), emit, server, args);
       }
       if (typeof second === 'object' && second && 'stream' in second) {

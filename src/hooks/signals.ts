@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { performance } from 'node:perf_hooks';
+import { setImmediate, setTimeout } from 'node:timers';
 import { isatty } from 'node:tty';
 import { isMainThread } from 'node:worker_threads';
 import { openBoundaries } from '../boundary/boundary.js';

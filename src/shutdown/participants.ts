@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { events } from '../boundary/events.js';
 import { Topic } from '../boundary/topic.js';
 

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { setTimeout } from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Boundary, type BoundaryKind, openBoundaries } from '../boundary/boundary.js';
 import { events } from '../boundary/events.js';

@@ -20,6 +20,7 @@ export const advice: Record<FatalReason, string> = {
   mode_drain: 'FIREBREAK_MODE is drain, which leaves after the first failure. The mode contain would go on.',
   mode_observe: 'Failures here are only recorded, as in FIREBREAK_MODE=observe, and then end as under plain Node.',
   app_handler: "The app's own listener for this failure ended the process.",
+  runaway: 'A tick or microtask keeps throwing and queueing itself again, so that nothing else can run.',
   stalled:
     'Requests have stopped getting answers since a contained failure, which probably left a lock or a pooled ' +
     'connection behind. Fix that failure, or raise FIREBREAK_STALL_TIMEOUT if such waits are normal.',

@@ -38,6 +38,8 @@ export interface Incident extends Partial<TraceIds> {
     readonly reason: FatalReason;
     /** Why the process leaves, and what the user can do about it. */
     readonly advice: string;
+    /** The file and line of a syntax error, where its stack has none. */
+    readonly place?: string | undefined;
     /** The oldest of the other boundaries that were open, and how many there were in all. */
     readonly open: readonly OpenBoundary[];
     readonly openCount: number;

@@ -11,6 +11,7 @@ import { settings } from '../config/settings.js';
 import { isObject } from '../errors/marks.js';
 import { takePassedOn } from '../errors/passed-on.js';
 import { remember } from '../errors/recovered.js';
+import { syntaxPlaceOf } from '../errors/syntax-place.js';
 import { advice } from './advice.js';
 import { type Incident, incidents, type OpenBoundary, type TraceIds } from './incident.js';
 import { redactor, reportOf } from './redaction.js';
@@ -42,7 +43,8 @@ function identify(boundary: Boundary | undefined): Pick<Incident, 'name' | 'requ
   };
 }
 
-function fatalPart(reason: FatalReason, owner: Boundary | undefined): Incident['fatal'] {
+function fatalPart(reason: FatalReason, { owner, value }: SettledFailure): Incident['fatal'] {
+  const place = syntaxPlaceOf(value);
   const others = [...openBoundaries].filter((boundary) => boundary !== owner);
   const describe = (other: Boundary): OpenBoundary => ({
     boundary: other.kind,
@@ -52,6 +54,7 @@ function fatalPart(reason: FatalReason, owner: Boundary | undefined): Incident['
   return {
     reason,
     advice: advice[reason],
+    place: place && redactor().text(place),
     open: others.slice(0, MAX_OPEN_LISTED).map(describe),
     openCount: others.length,
   };
@@ -96,7 +99,7 @@ function record(failure: SettledFailure, traceFailure: TraceFailure): void {
     ...identity,
     metadata: metadata && redactor().value(metadata),
     isLogged: isRepeat || !shouldLog || callHook('shouldLog', () => shouldLog(value, context)) !== false,
-    fatal: reason && fatalPart(reason, owner),
+    fatal: reason && fatalPart(reason, failure),
   };
   let ids: TraceIds | undefined;
   try {

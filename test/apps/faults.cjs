@@ -54,6 +54,22 @@ const origins = {
     failed.then(String);
     failed.then(Number);
   },
+  'awaited-in-turn': async () => {
+    const [slow, failing] = [sleep(5), Promise.resolve().then(boom)];
+    await slow;
+    await failing;
+  },
+  'awaited-after-the-grace': async () => {
+    const [slow, failing] = [sleep(60), Promise.resolve().then(boom)];
+    await slow;
+    await failing;
+  },
+  'endless-writer': (_req, res) => {
+    setTimeout(() => {
+      while (res.write('more'));
+    }, 5);
+    boom();
+  },
   fs: () => fs.stat(__filename, boom),
   zlib: () => zlib.deflate('text', boom),
   crypto: () => pbkdf2('a', 'b', 1, 8, 'sha1', boom),

@@ -175,7 +175,8 @@ describe('the grace period of a rejection', () => {
   test('lets the app handle it, with no warning from Node', async () => {
     const app = await serveFaults({ env });
     expect((await app.get('/caught-in-time')).status).toBe(409);
-    expect((await app.log()).outcome).toBe('handled');
+    await app.log(({ msg }) => msg.includes('handled late'));
+    expect(app.failures).toEqual([]);
     expect(app.stderr).not.toContain('Warning');
   });
 

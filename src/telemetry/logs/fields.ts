@@ -50,6 +50,7 @@ export function incidentFields(incident: Incident, isShort: boolean): object {
     metadata: incident.metadata,
     reason: fatal?.reason,
     advice: fatal?.advice,
+    place: fatal?.place,
     open_count: fatal?.openCount,
     open: fatal?.open.map(({ boundary, name, ageMs, requestId, method, url }) => {
       return { boundary, boundary_name: name || undefined, age_ms: ageMs, request_id: requestId, method, url };

@@ -1,5 +1,6 @@
 import { appendFileSync, existsSync, mkdirSync, renameSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { setImmediate } from 'node:timers';
 import { events } from '../../boundary/events.js';
 import { outside } from '../../boundary/scope.js';
 import { settings } from '../../config/settings.js';

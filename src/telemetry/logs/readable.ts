@@ -40,5 +40,5 @@ export function readable(json: string): string {
 /** The last thing on stderr after a fatal failure. */
 export function lastWords({ error, fatal }: Incident): string {
   const stack = error.stack ?? `${error.type}: ${error.message}`;
-  return `\nfirebreak: the process is exiting. ${fatal?.advice}\n\n${block(stack)}`;
+  return `\nfirebreak: the process is exiting. ${fatal?.advice}\n\n${fatal?.place ? block(fatal.place) : ''}${block(stack)}`;
 }

@@ -1,5 +1,6 @@
 import { writeSync } from 'node:fs';
 import { performance } from 'node:perf_hooks';
+import { setTimeout } from 'node:timers';
 import { isMainThread } from 'node:worker_threads';
 import { events } from '../../boundary/events.js';
 import { outside } from '../../boundary/scope.js';
