@@ -72,7 +72,8 @@ class Http1Exchange extends Exchange {
   }
 
   before(event: unknown, emitter: EventEmitter): void {
-    if (event === 'end' && emitter === this.#request) this.#arrivedAtMs = performance.now();
+    if (event === 'end' && emitter === this.#request && this.#status === undefined)
+      this.#arrivedAtMs = performance.now();
     else if (event === 'aborted' || event === 'close') this.#noteIfGone();
   }
 

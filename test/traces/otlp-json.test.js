@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Draft } from '../../dist/telemetry/traces/export/draft.js';
+import { Draft, reuse } from '../../dist/telemetry/traces/export/draft.js';
 import { otlpJson } from '../../dist/telemetry/traces/export/otlp-json.js';
 
 const text = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('"},{"', '\\', '\ud800', 'x'.repeat(5000)));
@@ -41,4 +41,25 @@ test('any names and attributes come out of a batch as they went in, each span un
     });
   });
   fc.assert(survives, { seed: 11, numRuns: 200 });
+});
+
+test('large batches keep their own spans and times while the memory of sent ones is used again', () => {
+  const draft = new Draft(otlpJson);
+  const fill = (batch) => {
+    for (let index = 0; index < 400; index++) {
+      const startMs = 1_700_000_000_000 + index + 0.5;
+      draft.add({ traceId: 'a', spanId: 'b', name: batch.repeat(500), kind: 1, startMs, endMs: startMs + 16 });
+    }
+    return draft.take();
+  };
+  const [sent, waiting] = [fill('a'), fill('b')];
+  reuse(sent.buffer);
+  for (const [batch, body] of Object.entries({ b: waiting, c: fill('c'), d: fill('d') })) {
+    const { spans } = JSON.parse(Buffer.from(body)).resourceSpans[0].scopeSpans[0];
+    expect(new Set(spans.map(({ name }) => name))).toEqual(new Set([batch.repeat(500)]));
+    expect(spans[399]).toMatchObject({
+      startTimeUnixNano: '1700000000399500000',
+      endTimeUnixNano: '1700000000415500000',
+    });
+  }
 });

@@ -4,7 +4,7 @@ import { subscribe } from 'node:diagnostics_channel';
 import { writeSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import { Writable } from 'node:stream';
-import { MessageChannel, workerData } from 'node:worker_threads';
+import { workerData } from 'node:worker_threads';
 import { jsonSender, preloadExporter } from './json-sender.js';
 import { lastSender } from './last-sender.js';
 import {
@@ -34,9 +34,9 @@ function release(): void {
   Atomics.notify(shared, SLOTS.isFinished);
 }
 
-function report(latest: string | undefined, dropped = 0): void {
+function report(latest: string | undefined, dropped = 0, spare?: ArrayBuffer): void {
   problem = latest;
-  port.postMessage({ problem, dropped } satisfies FromThread);
+  port.postMessage({ problem, dropped, spare } satisfies FromThread, spare ? [spare] : []);
 }
 
 function explain(error: unknown): string {
@@ -77,20 +77,13 @@ function chooseSender(): Sender {
 
 const send = chooseSender();
 
-const { port1: nowhere } = new MessageChannel();
-nowhere.close();
-
-/** This thread makes so little garbage that tens of megabytes of sent batches would wait for a collection. */
-function free({ body }: Batch): void {
-  nowhere.postMessage(undefined, [body.buffer as ArrayBuffer]);
-}
-
 function settle(batch: Batch, failure: string | undefined): void {
   if (!inFlight.delete(batch)) return;
-  report(failure, failure === undefined ? 0 : batch.count);
   Atomics.sub(shared, SLOTS[batch.lane].spans, batch.count);
   Atomics.sub(shared, SLOTS[batch.lane].bytes, batch.body.length);
-  if (failure === undefined && !isFinishing) free(batch);
+  if (failure !== undefined) report(failure, batch.count);
+  // This thread makes so little garbage that tens of megabytes of sent batches would wait for a collection.
+  else report(undefined, 0, isFinishing ? undefined : (batch.body.buffer as ArrayBuffer));
   pump();
 }
 

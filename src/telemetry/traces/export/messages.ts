@@ -28,6 +28,8 @@ export interface FromThread {
   /** Why the last export failed. Absent when it succeeded. */
   readonly problem: string | undefined;
   readonly dropped: number;
+  /** The memory of a batch that has been sent. */
+  readonly spare?: ArrayBuffer | undefined;
 }
 
 export interface ThreadData {

@@ -62,12 +62,16 @@ function keyValues(attributes: Attributes = {}): string {
   return `"attributes":[${text}]`;
 }
 
-/** In two parts, since V8 prints small integers much faster than a number of 16 digits. */
+const MICROSECONDS = Array.from({ length: 1000 }, (_, count) => `${String(count).padStart(3, '0')}000"`);
+const printed = Array.from({ length: 16 }, () => ({ wholeMs: 0, text: '' }));
+
+/** Printing a long number is slow, and under load many spans start or end in the same millisecond. */
 function nanoseconds(timeMs: number): string {
   const bounded = Math.min(Math.max(timeMs, 1e6), 9e12);
-  const high = Math.floor(bounded / 1e6);
-  const low = Math.floor((bounded - high * 1e6) * 1e3);
-  return `"${high}${String(low).padStart(9, '0')}000"`;
+  const wholeMs = Math.floor(bounded);
+  const known = printed[wholeMs % printed.length] ?? { wholeMs: 0, text: '' };
+  if (known.wholeMs !== wholeMs) Object.assign(known, { wholeMs, text: ['"', wholeMs].join('') });
+  return known.text + MICROSECONDS[Math.floor((bounded - wholeMs) * 1e3)];
 }
 
 function event({ name, timeMs, attributes }: EventRecord): string {

@@ -6,6 +6,7 @@ import { outside } from '../../../boundary/scope.js';
 import { ownThread } from '../../../hooks/worker-thread.js';
 import { redactor } from '../../redaction.js';
 import { otel } from '../environment.js';
+import { reuse } from './draft.js';
 import { type Batch, type FromThread, type Lane, SLOTS, type ThreadData, type ToThread } from './messages.js';
 
 export interface ExporterStatus {
@@ -35,7 +36,8 @@ function unsettled(): number {
   return Atomics.load(shared, SLOTS.failures.spans) + Atomics.load(shared, SLOTS.successes.spans);
 }
 
-function hear({ problem, dropped }: FromThread): void {
+function hear({ problem, dropped, spare }: FromThread): void {
+  if (spare) reuse(spare);
   drop(dropped);
   status = problem === undefined ? { state: 'ok' } : { state: 'failing', detail: redactor().text(problem, 300) };
   if (problem === undefined) return;
