@@ -17,8 +17,8 @@ const USAGE = `Usage: npm run bench -- [flags]
   --contenders LIST    any of ${NAMES.join(', ')}
                        (plain always runs)
   --rounds 3
-  --duration 1.5       seconds of measured load in each trial
-  --warm-up 16000      requests before it; with fewer, the compiler is still at work
+  --duration 2         seconds of measured load in each trial
+  --warm-up 30000      requests before it; with fewer, the compiler is still at work
   --connections 32
   --cpu-prof           write a CPU profile of each trial
   --quick              firebreak against plain Node, on Node 24`;
@@ -29,8 +29,8 @@ const OPTIONS = {
   apps: { type: 'string' },
   contenders: { type: 'string' },
   rounds: { type: 'string', default: '3' },
-  duration: { type: 'string', default: '1.5' },
-  'warm-up': { type: 'string', default: '16000' },
+  duration: { type: 'string', default: '2' },
+  'warm-up': { type: 'string', default: '30000' },
   connections: { type: 'string', default: '32' },
   'cpu-prof': { type: 'boolean' },
   quick: { type: 'boolean' },
