@@ -48,7 +48,11 @@ export function claimStrongly(): void {
 
 function claimSoon(): void {
   if (settling || claim === 'strong') return;
-  settling = outside(() => setTimeout(claimStrongly, WORK_SETTLES_MS).unref());
+  const settle = (): void => {
+    settling = setTimeout(claimStrongly, WORK_SETTLES_MS).unref();
+  };
+  // Counted from the next turn of the event loop: a script may spend all of that time in this one, and then end.
+  settling = outside(() => setTimeout(settle, 0).unref());
 }
 
 function isMerelyParent(): boolean {

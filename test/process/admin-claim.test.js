@@ -17,6 +17,7 @@ test('a short script opens nothing, even with a task and a failure', async () =>
       require('diagnostics_channel').subscribe('tracing:net.server.listen:asyncStart', () => console.log('listens'));
       go('chore', () => {});
       report(new Error('noted'));
+      for (const end = Date.now() + 200; Date.now() < end; );
     `),
   );
   expect((await app.ended).code).toBe(0);
