@@ -2,7 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { APPS, CONTENDERS } from './compare/contenders.js';
 import { report } from './compare/report.js';
-import { PROFILES, runGuardTrial, runTrial } from './compare/trial.js';
+import { runRound } from './compare/round.js';
+import { PROFILES, runGuardTrial } from './compare/trial.js';
 import { choices, count, positive, progress, runCommand } from './rig/command.js';
 import { fixed } from './rig/figures.js';
 import { build, installNode, installPeers, nodeAt, WORK } from './rig/setup.js';
@@ -17,7 +18,7 @@ const USAGE = `Usage: npm run bench -- [flags]
   --contenders LIST    any of ${NAMES.join(', ')}
                        (plain always runs)
   --rounds 3
-  --duration 2         seconds of measured load in each trial
+  --duration 2         seconds of measured load for each contender in a round
   --warm-up 30000      requests before it; with fewer, the compiler is still at work
   --connections 32
   --cpu-prof           write a CPU profile of each trial
@@ -42,12 +43,6 @@ const FULL = { nodes: '20,24', apps: 'http,express,guard' };
 /** firebreak's variants have targets from Node 24 on, and would only lengthen the run before it. */
 function usualContenders(node) {
   return NAMES.filter((name) => !CONTENDERS[name].isExtra && (node.major >= 24 || !name.startsWith('firebreak-')));
-}
-
-/** Each round starts further down the list, so that a drift of the machine favours nobody. */
-function inTurn(names, round, rounds) {
-  const start = Math.floor((round * names.length) / Math.min(rounds, names.length)) % names.length;
-  return [...names.slice(start), ...names.slice(0, start)];
 }
 
 async function main(given) {
@@ -78,8 +73,8 @@ async function main(given) {
 
   for (let round = 0; round < settings.rounds; round++) {
     for (const { node, appName, trials } of heats) {
-      for (const name of inTurn(Object.keys(trials), round, settings.rounds)) {
-        const trial = await runTrial({ node, appName, name, round: round + 1 }, settings);
+      const results = await runRound({ node, appName, round: round + 1 }, Object.keys(trials), settings);
+      for (const [name, trial] of results) {
         trials[name].push(trial);
         const figures = `${fixed(trial.cpuUs, 1)} µs, ${fixed(trial.requestsPerSecond)} requests/s`;
         progress(`round ${round + 1}, Node ${node.major}, ${appName}, ${name}: ${figures}`);

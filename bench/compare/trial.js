@@ -39,8 +39,8 @@ function profileFlags(trialName) {
   return ['--cpu-prof', `--cpu-prof-dir=${folder}`];
 }
 
-/** One process from its start to its exit: the first answer, the warm-up, the measured load and the last flush. */
-export async function runTrial({ node, appName, name, round }, { connections, warmUpRequests, durationMs, profiles }) {
+/** One process, up to the end of its warm-up. It then takes its measured load in turns, and idles between them. */
+export async function startTrial({ node, appName, name, round }, { connections, warmUpRequests, profiles }) {
   const contender = CONTENDERS[name];
   // Decoding waits for the app's exit, so that it takes no core from the measurement.
   const uploads = [];
@@ -49,7 +49,6 @@ export async function runTrial({ node, appName, name, round }, { connections, wa
   const profiling = profiles ? profileFlags(`${name}-${appName}-node${node.major}-${round}`) : [];
   const args = [...profiling, ...contender.args, APPS[appName].path];
 
-  const earlierAppsCpuUs = exitedChildrenCpuUs();
   const spawnedAtMs = performance.now();
   const app = await startApp({ binary: node.binary, args, env, logPath: join(WORK, `${name}.log`) });
   const traffic = orderTraffic(app, contender.failsEvery ?? Infinity);
@@ -62,27 +61,43 @@ export async function runTrial({ node, appName, name, round }, { connections, wa
   // An exporter that loads with its first batch is part of the start, and not of the cost of a request.
   const awaitsExporter = () => contender.traces && uploads.length === 0 && performance.now() - spawnedAtMs < EXPORT_MS;
   await clients.run(() => traffic.sent < warmUpRequests || awaitsExporter(), traffic.takeTurn);
-  traffic.latenciesMs = [];
-  const warmCpuUs = app.cpuUs();
-  const startedAtMs = performance.now();
-  await clients.run(() => performance.now() - startedAtMs < durationMs, traffic.takeTurn);
-  const tookMs = performance.now() - startedAtMs;
-  const loadCpuUs = app.cpuUs() - warmCpuUs;
-  const peakRssBytes = app.peakRssBytes();
-  clients.close();
+  let warmCpuUs = 0;
+  let tookMs = 0;
 
-  const exit = await app.stop();
-  if (exit !== 0) throw app.fault(`ended with ${exit}`);
-  await collector.become('down');
-  const measured = traffic.latenciesMs.length;
   return {
-    cpuUs: (exitedChildrenCpuUs() - earlierAppsCpuUs - warmCpuUs) / measured,
-    requestsPerSecond: (measured * 1000) / tookMs,
-    busyCores: loadCpuUs / 1000 / tookMs,
-    p99Ms: percentile(traffic.latenciesMs, 0.99),
-    peakRssMb: peakRssBytes / 2 ** 20,
-    firstAnswerMs,
-    ...deliveryOf(uploads, traffic.sent),
+    /** Forgets all load so far. */
+    beginMeasuring() {
+      traffic.latenciesMs = [];
+      warmCpuUs = app.cpuUs();
+      tookMs = 0;
+    },
+
+    async load(durationMs) {
+      const startedAtMs = performance.now();
+      await clients.run(() => performance.now() - startedAtMs < durationMs, traffic.takeTurn);
+      tookMs += performance.now() - startedAtMs;
+    },
+
+    /** Lets the app run out of work and flush. No other child may exit meanwhile: its CPU time would count here. */
+    async finish() {
+      const loadCpuUs = app.cpuUs() - warmCpuUs;
+      const peakRssBytes = app.peakRssBytes();
+      const earlierAppsCpuUs = exitedChildrenCpuUs();
+      clients.close();
+      const exit = await app.stop();
+      if (exit !== 0) throw app.fault(`ended with ${exit}`);
+      await collector.become('down');
+      const measured = traffic.latenciesMs.length;
+      return {
+        cpuUs: (exitedChildrenCpuUs() - earlierAppsCpuUs - warmCpuUs) / measured,
+        requestsPerSecond: (measured * 1000) / tookMs,
+        busyCores: loadCpuUs / 1000 / tookMs,
+        p99Ms: percentile(traffic.latenciesMs, 0.99),
+        peakRssMb: peakRssBytes / 2 ** 20,
+        firstAnswerMs,
+        ...deliveryOf(uploads.splice(0), traffic.sent),
+      };
+    },
   };
 }
 
