@@ -1,28 +1,41 @@
+import { onOneCore } from '../rig/cores.js';
 import { startTrial } from './trial.js';
 
 /** A shared machine's speed changes from one second to the next. Within a few turns of this length, it hardly does. */
 export const TURN_MS = 100;
-/** A process that has idled while the others warmed up has given back memory, and takes it again in these. */
-const UNMEASURED_TURNS = 3;
 
 const rotated = (list, by) => list.map((_, index) => list[(index + by) % list.length]);
 
 /** Every second pass runs backwards, so that nobody always follows the same contender and meets its last export. */
-async function takeTurns(trials, passes) {
-  for (let pass = 0; pass < passes; pass++) {
+export async function takeTurns(trials, hasMore, turnMsOf = () => TURN_MS) {
+  for (let pass = 0; hasMore(pass); pass++) {
     const order = rotated(trials, pass >> 1);
-    for (const trial of pass % 2 === 0 ? order : order.reverse()) await trial.load(TURN_MS);
+    for (const trial of pass % 2 === 0 ? order : order.reverse()) await trial.load(turnMsOf(trial));
   }
+}
+
+/** The warm ones keep taking short turns, because V8 throws away compiled code in a process that idles for seconds. */
+export function warmUp(trials) {
+  const isCold = (trial) => !trial.isWarm();
+  return takeTurns(
+    trials,
+    () => trials.some(isCold),
+    (trial) => (isCold(trial) ? 2 * TURN_MS : TURN_MS / 4),
+  );
 }
 
 /** Runs a process for each contender, all side by side and one at a time under load. Resolves to the figures by name. */
 export async function runRound(heat, names, settings) {
-  const trials = new Map();
-  for (const name of rotated(names, heat.round - 1)) trials.set(name, await startTrial({ ...heat, name }, settings));
-  await takeTurns([...trials.values()], UNMEASURED_TURNS);
-  for (const trial of trials.values()) trial.beginMeasuring();
-  await takeTurns([...trials.values()], Math.ceil(settings.durationMs / TURN_MS));
+  const byName = new Map();
+  for (const name of rotated(names, heat.round - 1)) byName.set(name, await startTrial({ ...heat, name }, settings));
+  const trials = [...byName.values()];
+  await warmUp(trials);
+  const pids = trials.map(({ pid }) => pid);
+  await onOneCore(pids, () => {
+    for (const trial of trials) trial.beginMeasuring();
+    return takeTurns(trials, (pass) => pass * TURN_MS < settings.durationMs);
+  });
   const results = new Map();
-  for (const [name, trial] of trials) results.set(name, await trial.finish());
+  for (const [name, trial] of byName) results.set(name, await trial.finish());
   return results;
 }

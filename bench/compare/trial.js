@@ -39,7 +39,7 @@ function profileFlags(trialName) {
   return ['--cpu-prof', `--cpu-prof-dir=${folder}`];
 }
 
-/** One process, up to the end of its warm-up. It then takes its measured load in turns, and idles between them. */
+/** One process, up to its first answer. It then takes its load in turns, and idles between them. */
 export async function startTrial({ node, appName, name, round }, { connections, warmUpRequests, profiles }) {
   const contender = CONTENDERS[name];
   // Decoding waits for the app's exit, so that it takes no core from the measurement.
@@ -57,14 +57,21 @@ export async function startTrial({ node, appName, name, round }, { connections, 
   const firstAnswerMs = performance.now() - spawnedAtMs;
   first.close();
 
+  await app.quiet();
+
   const clients = new Clients(app.port, connections);
-  // An exporter that loads with its first batch is part of the start, and not of the cost of a request.
-  const awaitsExporter = () => contender.traces && uploads.length === 0 && performance.now() - spawnedAtMs < EXPORT_MS;
-  await clients.run(() => traffic.sent < warmUpRequests || awaitsExporter(), traffic.takeTurn);
   let warmCpuUs = 0;
   let tookMs = 0;
 
   return {
+    pid: app.pid,
+
+    /** An exporter that loads with its first batch is part of the start, and not of the cost of a request. */
+    isWarm() {
+      const awaitsExporter = contender.traces && uploads.length === 0 && tookMs < EXPORT_MS;
+      return traffic.sent >= warmUpRequests && !awaitsExporter;
+    },
+
     /** Forgets all load so far. */
     beginMeasuring() {
       traffic.latenciesMs = [];

@@ -10,6 +10,8 @@ export const LOOPBACK = '127.0.0.1';
 /** /proc counts in USER_HZ, which is 100 on every Linux that Node supports. */
 const TICK_US = 10_000;
 const PATIENCE_MS = 60_000;
+const LOOK_MS = 100;
+const MAX_LOOKS = 30;
 
 function ticksOf(pid) {
   const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
@@ -61,14 +63,24 @@ export async function startApp({ binary, args, env, logPath }) {
     return JSON.parse(value);
   }
 
+  /** Of all threads, in user and kernel mode. */
+  function cpuUs() {
+    const { own, children } = ticksOf(child.pid);
+    return (own + children) * TICK_US;
+  }
+
   return {
+    pid: child.pid,
     port: await nextLine('listen'),
     fault,
     isRunning: () => child.exitCode === null && child.signalCode === null,
-    /** Of all threads, in user and kernel mode. */
-    cpuUs() {
-      const { own, children } = ticksOf(child.pid);
-      return (own + children) * TICK_US;
+    cpuUs,
+    /** Resolves once the app has done what it put off at its start. */
+    async quiet() {
+      for (let look = 0, before; look < MAX_LOOKS && before !== cpuUs(); look++) {
+        before = cpuUs();
+        await sleep(LOOK_MS);
+      }
     },
     peakRssBytes: () => 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'latin1'))[1]),
     ask(question) {
