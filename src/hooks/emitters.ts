@@ -25,12 +25,11 @@ const NODES_EVENTS = new Set<unknown>(
 
 const BINDING = Symbol('firebreak.binding');
 
-type Bound = EventEmitter & { [BINDING]?: Binding | undefined };
+type Bound = EventEmitter & { [BINDING]?: Binding | undefined; _events?: Record<string, unknown> };
 
 const hooked = new WeakSet<object>();
 
-function isInside(scope: Scope): boolean {
-  const current = currentScope();
+function isInside(current: Scope, scope: Scope): boolean {
   if (current === scope) return true;
   if (!scope || scope.kind === 'channel' || scope.kind === 'timer') return false;
   const inner = boundaryOf(current);
@@ -40,11 +39,12 @@ function isInside(scope: Scope): boolean {
 function deliver(self: Bound, binding: Binding, emit: Method<Bound>, args: unknown[]): unknown {
   const event = args[0];
   const scope = binding.scopeFor(event, self);
-  const isFromInside = isInside(scope);
+  const current = currentScope();
+  const isFromInside = isInside(current, scope);
   // That may be the app's own call, with a `try` around it.
   if (isFromInside && event === 'error') return emit.apply(self, args);
   // Otherwise Node called, from a parser or a read loop that a throw would leave stuck.
-  const result = isFromInside ? catchFor(currentScope(), emit, self, args) : containIn(scope, emit, self, args);
+  const result = isFromInside ? catchFor(current, emit, self, args) : containIn(scope, emit, self, args);
   if (result !== undefined) return result;
   if ((event === 'data' || event === 'readable') && boundaryOf(scope)) binding.stopReading?.(self);
   // After a throw, `response` counts as unheard, so that Node discards the body and frees the pooled socket.
@@ -53,13 +53,14 @@ function deliver(self: Bound, binding: Binding, emit: Method<Bound>, args: unkno
 
 function emitBound(self: Bound, emit: Method<Bound>, args: unknown[]): unknown {
   const binding = self[BINDING];
+  if (binding === undefined) return emit.apply(self, args);
   const event = args[0];
-  if (binding === undefined || !NODES_EVENTS.has(event)) return emit.apply(self, args);
   if (event === 'error' && binding.side) noteSource(args[1], binding.side);
   binding.before?.(event, self, args[1]);
   try {
-    const isUnheard = event !== 'error' && self.listenerCount(event as string) === 0;
-    return isUnheard ? emit.apply(self, args) : deliver(self, binding, emit, args);
+    // Most events of a request have no listener, so that is asked first.
+    const isDelivered = event === 'error' || (self._events?.[event as string] !== undefined && NODES_EVENTS.has(event));
+    return isDelivered ? deliver(self, binding, emit, args) : emit.apply(self, args);
   } finally {
     binding.after?.(event, self);
   }

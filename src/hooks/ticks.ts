@@ -6,10 +6,12 @@ import { patch } from './patch.js';
  * whichever connection is being parsed. A microtask's throw reaches Node without its context before Node 24.
  */
 export function hookTicks(): void {
-  patch(process, 'nextTick', (nextTick) => (callback, ...args) => {
+  // The global is a getter, and a request takes four ticks.
+  const self = process;
+  patch(self, 'nextTick', (nextTick) => (callback, ...args) => {
     const scope = currentScope();
-    if (scope === undefined || typeof callback !== 'function') return nextTick.call(process, callback, ...args);
-    return nextTick.call(process, catchFor, scope, callback, undefined, args);
+    if (scope === undefined || typeof callback !== 'function') return nextTick.call(self, callback, ...args);
+    return nextTick.call(self, catchFor, scope, callback, undefined, args);
   });
   patch(globalThis, 'queueMicrotask', (queue) => (callback) => {
     const scope = currentScope();

@@ -19,10 +19,12 @@ export interface RedactOptions {
   readonly custom?: (text: string, key: string | undefined) => string;
 }
 
-/** Removes secrets and bounds sizes. What cannot be redacted is withheld: the first five methods never throw. */
+/** Removes secrets and bounds sizes. What cannot be redacted is withheld: only `batch` may throw. */
 export interface Redactor {
   /** The result has at most `maxLength` characters, the mark of a cut included. */
   text(text: string, maxLength?: number): string;
+  /** A route or another boundary's name, as every signal gives it. */
+  name(name: string): string;
   value(value: unknown): Json;
   /** A query string without its `?`. */
   query(query: string): string;
@@ -34,6 +36,7 @@ export interface Redactor {
 }
 
 export const MAX_TEXT_LENGTH = 2048;
+const MAX_NAME_LENGTH = 200;
 
 export function createRedactor(options: RedactOptions = {}): Redactor {
   const keys = new Keys(options.keys, options.keepKeys);
@@ -55,6 +58,7 @@ export function createRedactor(options: RedactOptions = {}): Redactor {
 
   return {
     text: (text, maxLength = MAX_TEXT_LENGTH) => redact(text, maxLength, 'text'),
+    name: (name) => redact(name, MAX_NAME_LENGTH, 'name'),
     query: (query) => redact(query, MAX_TEXT_LENGTH, 'query'),
     url: (url) => redact(url, MAX_TEXT_LENGTH, 'url'),
     value(value) {

@@ -9,8 +9,8 @@ import type { KnownSecrets } from './known-secrets.js';
 import type { Found } from './marks.js';
 import { HAS_ESCAPES, unescapedText, unescapeOnce } from './unescape.js';
 
-/** What a text is known to be. Each syntax adds a rule to those for any text. */
-export type Syntax = 'text' | 'query' | 'url' | 'sql';
+/** What a text is known to be. Each but `name` adds a rule to those for any text. */
+export type Syntax = 'text' | 'name' | 'query' | 'url' | 'sql';
 
 export interface Scan {
   readonly syntax: Syntax;

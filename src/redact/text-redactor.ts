@@ -16,7 +16,7 @@ export interface TextOptions {
 export const LOOKAHEAD = 512;
 /** Taking a secret out, or cutting, can bring together what reads as another. It settles in a round or two. */
 const MAX_ROUNDS = 8;
-/** Below this length, checking a text costs no more than looking it up. */
+/** Below this length, checking a text costs no more than looking it up, unless it is a name and so comes again and again. */
 const MIN_CACHED_LENGTH = 64;
 const MAX_CACHED_LENGTH = 8192;
 
@@ -64,12 +64,12 @@ export class TextRedactor {
   }
 
   #isClean(text: string, syntax: Syntax): boolean {
-    const isLong = text.length >= MIN_CACHED_LENGTH;
-    if (isLong && this.#clean.get(text) === syntax) return true;
+    const isWorthKeeping = syntax === 'name' || text.length >= MIN_CACHED_LENGTH;
+    if (isWorthKeeping && this.#clean.get(text) === syntax) return true;
     if (syntax === 'sql' || !this.#scanner.isSurelyClean(text, this.environment.secrets)) {
-      return !isLong && this.#clean.get(text) === syntax;
+      return !isWorthKeeping && this.#clean.get(text) === syntax;
     }
-    if (isLong && text.length <= MAX_CACHED_LENGTH) this.#clean.set(text, syntax);
+    if (isWorthKeeping && text.length <= MAX_CACHED_LENGTH) this.#clean.set(text, syntax);
     return true;
   }
 

@@ -20,7 +20,6 @@ import { redactor, reportOf } from './redaction.js';
 export type TraceFailure = (owner: Boundary | undefined, incident: Incident) => TraceIds | undefined;
 
 const MAX_OPEN_LISTED = 20;
-const MAX_NAME_LENGTH = 200;
 
 const fatalValues = new WeakSet<object>();
 const insideHook = new AsyncLocalStorage<true>();
@@ -34,7 +33,7 @@ function isFatalAlready(value: unknown): boolean {
 
 function identify(boundary: Boundary | undefined): Pick<Incident, 'name' | 'requestId' | 'method' | 'url'> {
   const head = boundary?.request?.client?.head;
-  const name = redactor().text(boundary?.name ?? '', MAX_NAME_LENGTH);
+  const name = redactor().name(boundary?.name ?? '');
   return {
     name,
     requestId: boundary?.requestId,

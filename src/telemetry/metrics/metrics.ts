@@ -10,7 +10,6 @@ import { type Series, tally } from './tally.js';
 
 type Results = Record<Result, Series | undefined>;
 
-const MAX_NAME_LENGTH = 200;
 const MAX_CACHED_NAMES = 2000;
 const STRATEGIES: readonly Recovery['strategy'][] = ['retry', 'fallback', 'restart'];
 
@@ -18,7 +17,7 @@ const STRATEGIES: readonly Recovery['strategy'][] = ['retry', 'fallback', 'resta
 const cachedResults = new Map<BoundaryKind, Map<string, Results>>();
 
 export function redactedName(name: string): string {
-  return redactor().text(name, MAX_NAME_LENGTH);
+  return redactor().name(name);
 }
 
 /** `increase()` misses the first count of a series that is born at 1, so all results of a name start together. */

@@ -8,7 +8,6 @@ import { otel } from './environment.js';
 import { addMetadata, markFailure } from './exception.js';
 import { type Description, ERROR } from './span-record.js';
 
-const MAX_NAME_LENGTH = 200;
 const MAX_HEADER_LENGTH = 512;
 const HOST = /^(?:\[([\da-f:.]{2,45})\]|([\w.-]{1,253}))(?::(\d{1,5}))?$/i;
 const FORWARDED_FOR = /^\s*([\da-f:.]{3,45})\s*(?:,|$)/i;
@@ -77,7 +76,7 @@ function addPeer(attributes: Attributes, { socket, head }: Client): void {
 export function describeBoundary(boundary: Boundary, incident: Incident | undefined): Description {
   const { kind, client, result, metadata } = boundary;
   const attributes: Attributes = {};
-  const given = boundary.name && redactor().text(boundary.name, MAX_NAME_LENGTH);
+  const given = boundary.name && redactor().name(boundary.name);
   let name = given || kind;
   if (client?.head) {
     const method = addMethod(attributes, client.head.method);

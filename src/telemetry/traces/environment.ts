@@ -70,7 +70,8 @@ function readEnvironment() {
     delayMs: read('BSP_SCHEDULE_DELAY', duration()) ?? 5000,
     exportTimeoutMs: read('BSP_EXPORT_TIMEOUT', duration(1)) ?? 30_000,
     maxQueued,
-    maxBatch: Math.min(maxQueued, read('BSP_MAX_EXPORT_BATCH_SIZE', positive) ?? 512),
+    // Not the usual 512: an export costs over a millisecond whatever its size, and batches are bounded in bytes too.
+    maxBatch: Math.min(maxQueued, read('BSP_MAX_EXPORT_BATCH_SIZE', positive) ?? 1024),
     maxAttributes: read('SPAN_ATTRIBUTE_COUNT_LIMIT', count) ?? read('ATTRIBUTE_COUNT_LIMIT', count) ?? 128,
     maxValueLength:
       read('SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT', positive) ?? read('ATTRIBUTE_VALUE_LENGTH_LIMIT', positive),

@@ -2,7 +2,7 @@ import type { ContextManager } from '@opentelemetry/api';
 import type { Boundary } from '../../boundary/boundary.js';
 import { events } from '../../boundary/events.js';
 import { hookFetch } from '../../hooks/fetch.js';
-import { hookOpenTelemetryApi } from '../../hooks/opentelemetry-api.js';
+import { hookOpenTelemetryApi, registry } from '../../hooks/opentelemetry-api.js';
 import { hookOutgoingHttp } from '../../hooks/outgoing-http.js';
 import type { Incident } from '../incident.js';
 import type { TraceFailure } from '../record.js';
@@ -36,12 +36,13 @@ function enterWith(manager: ContextManager, trace: Trace): Boundary['around'] {
 
 function open(boundary: Boundary): void {
   if (otel().isDisabled) return;
-  const provider = foreignProvider();
+  const hasSdk = registry() !== undefined;
+  const provider = hasSdk ? foreignProvider() : undefined;
   if (provider !== lastProvider) yieldFetch?.();
   lastProvider = provider;
   const trace = provider ? new ForeignTrace(boundary, provider) : openOwnTrace(boundary);
   boundary.trace = trace;
-  const manager = foreignManager();
+  const manager = hasSdk && foreignManager();
   if (manager && (!(trace instanceof ForeignTrace) || trace.needsEntering)) boundary.around = enterWith(manager, trace);
 }
 

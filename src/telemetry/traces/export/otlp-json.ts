@@ -3,99 +3,142 @@
 import type { Attributes } from '@opentelemetry/api';
 import { otel } from '../environment.js';
 import { type EventRecord, type LinkRecord, OWN_SCOPE, type Scope, type SpanRecord } from '../span-record.js';
+import { type Bytes, encoded } from './bytes.js';
 import type { Format } from './draft.js';
 import { detectResource } from './resource.js';
 
 const MAX_CACHED_KEYS = 512;
-const MAX_CACHED_LENGTH = 512;
 const SAMPLED = 0x01;
 const KNOWS_IF_REMOTE = 0x100;
 const REMOTE = 0x200;
 
-const NEEDS_ESCAPES = /[^ !#-[\]-~]/;
+const COMMA = 0x2c;
+const CLOSING_BRACE = 0x7d;
+const CLOSING_BRACKET = 0x5d;
 
-const quote = (text: string): string => (NEEDS_ESCAPES.test(text) ? JSON.stringify(text) : `"${text}"`);
+// What stands between the values of every span. A time ends in zeros, since it is exact to the microsecond.
+const TRACE_ID = encoded('{"traceId":');
+const SPAN_ID = encoded(',"spanId":');
+const PARENT_ID = encoded(',"parentSpanId":');
+const START = encoded(',"startTimeUnixNano":"');
+const END = encoded('000","endTimeUnixNano":"');
+const NAME = encoded('000","name":');
+const KIND = encoded(',"kind":');
+const LOCAL_ATTRIBUTES = encoded(`,"flags":${SAMPLED | KNOWS_IF_REMOTE},"attributes":[`);
+const REMOTE_ATTRIBUTES = encoded(`,"flags":${SAMPLED | KNOWS_IF_REMOTE | REMOTE},"attributes":[`);
+const NO_STATUS = encoded(',"status":{"code":0}}');
 
-interface Known {
-  readonly opening: string;
-  value: unknown;
-  /** Set once the value has come twice in a row. */
-  text: string | undefined;
+/** An attribute up to its value, for the two types that nearly all have. */
+type Openings = Readonly<Record<'text' | 'count', Uint8Array>>;
+
+const openings = new Map<string, Openings>();
+let resource: Attributes | undefined;
+
+function openingsOf(key: string): Openings {
+  const known = openings.get(key);
+  if (known) return known;
+  if (openings.size >= MAX_CACHED_KEYS) openings.clear();
+  const start = `{"key":${JSON.stringify(key)},"value":{`;
+  const made = { text: encoded(`${start}"stringValue":`), count: encoded(`${start}"intValue":`) };
+  openings.set(key, made);
+  return made;
 }
 
-/** Most attributes have the value that they had on the span before. */
-const latest = new Map<string, Known>();
-let resource: string | undefined;
-
-function anyValue(value: unknown): string {
-  if (typeof value === 'string') return `{"stringValue":${quote(value)}}`;
-  if (typeof value === 'boolean') return `{"boolValue":${value}}`;
-  if (Number.isSafeInteger(value)) return `{"intValue":${value}}`;
-  if (typeof value === 'number') return `{"doubleValue":${Number.isFinite(value) ? value : `"${value}"`}}`;
-  return Array.isArray(value) ? `{"arrayValue":{"values":[${value.map(anyValue)}]}}` : '{}';
+function anyValue(value: unknown): object {
+  if (typeof value === 'string') return { stringValue: value };
+  if (typeof value === 'boolean') return { boolValue: value };
+  if (Number.isSafeInteger(value)) return { intValue: value };
+  if (typeof value === 'number') return { doubleValue: Number.isFinite(value) ? value : String(value) };
+  return Array.isArray(value) ? { arrayValue: { values: Array.from(value, anyValue) } } : {};
 }
 
-/** With a comma in front. `join` makes a flat string, which is copied faster than the pieces of a template. */
-function keyValue(key: string, value: unknown): string {
-  let known = latest.get(key);
-  if (!known) {
-    if (latest.size >= MAX_CACHED_KEYS) latest.clear();
-    known = { opening: [',{"key":', quote(key), ',"value":'].join(''), value: undefined, text: undefined };
-    latest.set(key, known);
+function keyValue(out: Bytes, key: string, value: unknown): void {
+  if (typeof value === 'string') {
+    out.put(openingsOf(key).text);
+    out.quoted(value);
+  } else if (typeof value === 'number' && (value & 0x7fffffff) === value) {
+    out.put(openingsOf(key).count);
+    out.digits(value);
+  } else {
+    out.text(JSON.stringify({ key, value: anyValue(value) }));
+    return;
   }
-  if (known.value === value) {
-    known.text ??= [known.opening, anyValue(value), '}'].join('');
-    return known.text;
-  }
-  const text = anyValue(value);
-  known.value = text.length <= MAX_CACHED_LENGTH ? value : undefined;
-  known.text = undefined;
-  return `${known.opening}${text}}`;
+  out.byte(CLOSING_BRACE);
+  out.byte(CLOSING_BRACE);
 }
 
-function keyValues(attributes: Attributes = {}): string {
-  let text = '';
-  for (const key of Object.keys(attributes)) {
+/** Fills and closes a list that has been opened. */
+function keyValues(out: Bytes, attributes: Attributes = {}): void {
+  const start = out.length;
+  for (const key in attributes) {
     const value = attributes[key];
-    if (value !== undefined) text += text === '' ? keyValue(key, value).slice(1) : keyValue(key, value);
+    // biome-ignore lint/suspicious/noPrototypeBuiltins: V8 makes this form free inside `for…in`, and not `Object.hasOwn`.
+    if (value === undefined || !Object.prototype.hasOwnProperty.call(attributes, key)) continue;
+    if (out.length > start) out.byte(COMMA);
+    keyValue(out, key, value);
   }
-  return `"attributes":[${text}]`;
+  out.byte(CLOSING_BRACKET);
 }
 
-const MICROSECONDS = Array.from({ length: 1000 }, (_, count) => `${String(count).padStart(3, '0')}000"`);
-const printed = Array.from({ length: 16 }, () => ({ wholeMs: 0, text: '' }));
-
-/** Printing a long number is slow, and under load many spans start or end in the same millisecond. */
-function nanoseconds(timeMs: number): string {
+function microseconds(out: Bytes, timeMs: number): void {
   const bounded = Math.min(Math.max(timeMs, 1e6), 9e12);
-  const wholeMs = Math.floor(bounded);
-  const known = printed[wholeMs % printed.length] ?? { wholeMs: 0, text: '' };
-  if (known.wholeMs !== wholeMs) Object.assign(known, { wholeMs, text: ['"', wholeMs].join('') });
-  return known.text + MICROSECONDS[Math.floor((bounded - wholeMs) * 1e3)];
+  const upper = Math.floor(bounded / 1e6);
+  out.digits(upper);
+  out.digits(Math.floor((bounded - upper * 1e6) * 1e3), 9);
 }
 
-function event({ name, timeMs, attributes }: EventRecord): string {
-  return `{"name":${quote(name)},"timeUnixNano":${nanoseconds(timeMs)},${keyValues(attributes)}}`;
+function event(out: Bytes, { name, timeMs, attributes }: EventRecord): void {
+  out.text(`{"name":${JSON.stringify(name)},"timeUnixNano":"`);
+  microseconds(out, timeMs);
+  out.text('000","attributes":[');
+  keyValues(out, attributes);
+  out.byte(CLOSING_BRACE);
 }
 
-function link({ traceId, spanId, traceFlags, attributes }: LinkRecord): string {
-  return `{"traceId":"${traceId}","spanId":"${spanId}","flags":${traceFlags & SAMPLED},${keyValues(attributes)}}`;
+function link(out: Bytes, { traceId, spanId, traceFlags, attributes }: LinkRecord): void {
+  out.text(`{"traceId":"${traceId}","spanId":"${spanId}","flags":${traceFlags & SAMPLED},"attributes":[`);
+  keyValues(out, attributes);
+  out.byte(CLOSING_BRACE);
 }
 
-function span(record: SpanRecord): string {
-  const { traceId, spanId, parentId, traceState, name, kind, status, events, links, dropped } = record;
-  let text = `{"traceId":"${traceId}","spanId":"${spanId}","name":${quote(name)},"kind":${(kind | 0) + 1}`;
-  text += `,"startTimeUnixNano":${nanoseconds(record.startMs)},"endTimeUnixNano":${nanoseconds(record.endMs)}`;
-  text += `,"flags":${SAMPLED | KNOWS_IF_REMOTE | (record.isRemote ? REMOTE : 0)},${keyValues(record.attributes)}`;
-  if (parentId) text += `,"parentSpanId":"${parentId}"`;
-  if (traceState) text += `,"traceState":${quote(traceState)}`;
-  if (events) text += `,"events":[${events.map(event)}]`;
-  if (links) text += `,"links":[${links.map(link)}]`;
-  if (dropped) {
-    text += `,"droppedAttributesCount":${dropped.attributes},"droppedEventsCount":${dropped.events}`;
-    text += `,"droppedLinksCount":${dropped.links}`;
+function list<T>(out: Bytes, name: string, items: readonly T[], write: (out: Bytes, item: T) => void): void {
+  out.text(`,"${name}":[`);
+  for (const [index, item] of items.entries()) {
+    if (index > 0) out.byte(COMMA);
+    write(out, item);
   }
-  return status ? `${text},"status":${JSON.stringify(status)}}` : `${text},"status":{"code":0}}`;
+  out.byte(CLOSING_BRACKET);
+}
+
+function span(out: Bytes, record: SpanRecord): void {
+  const { parentId, traceState, status, events, links, dropped } = record;
+  out.put(TRACE_ID);
+  out.quoted(record.traceId);
+  out.put(SPAN_ID);
+  out.quoted(record.spanId);
+  if (parentId) {
+    out.put(PARENT_ID);
+    out.quoted(parentId);
+  }
+  out.put(START);
+  microseconds(out, record.startMs);
+  out.put(END);
+  microseconds(out, record.endMs);
+  out.put(NAME);
+  out.quoted(record.name);
+  out.put(KIND);
+  out.digits(Math.max(0, (record.kind | 0) + 1));
+  out.put(record.isRemote ? REMOTE_ATTRIBUTES : LOCAL_ATTRIBUTES);
+  keyValues(out, record.attributes);
+  if (traceState) out.text(`,"traceState":${JSON.stringify(traceState)}`);
+  if (events) list(out, 'events', events, event);
+  if (links) list(out, 'links', links, link);
+  if (dropped) {
+    out.text(`,"droppedAttributesCount":${dropped.attributes},"droppedEventsCount":${dropped.events}`);
+    out.text(`,"droppedLinksCount":${dropped.links}`);
+  }
+  if (status) out.text(`,"status":${JSON.stringify(status)}}`);
+  else out.put(NO_STATUS);
 }
 
 function opening({ name, version, schemaUrl }: Scope = OWN_SCOPE): string {
@@ -103,12 +146,18 @@ function opening({ name, version, schemaUrl }: Scope = OWN_SCOPE): string {
 }
 
 export const otlpJson: Format = {
-  first(record) {
-    resource ??= `"resource":{${keyValues(detectResource(otel()))}}`;
-    return `{"resourceSpans":[{${resource},"scopeSpans":[${opening(record.scope)}${span(record)}`;
+  first(out, record) {
+    resource ??= detectResource(otel());
+    out.text('{"resourceSpans":[{"resource":{"attributes":[');
+    keyValues(out, resource);
+    out.text(`},"scopeSpans":[${opening(record.scope)}`);
+    span(out, record);
   },
-  // A scope may appear any number of times in a request.
-  next: (record, scopeBefore) =>
-    record.scope === scopeBefore ? `,${span(record)}` : `]},${opening(record.scope)}${span(record)}`,
+  next(out, record, scopeBefore) {
+    // A scope may appear any number of times in a request.
+    if (record.scope === scopeBefore) out.byte(COMMA);
+    else out.text(`]},${opening(record.scope)}`);
+    span(out, record);
+  },
   closing: ']}]}]}',
 };

@@ -11,8 +11,8 @@ import { announceExit, drop, finishThread, handOver, roomIn, startThread } from 
 
 /** Long enough to gather a burst, short enough that a SIGKILL seldom takes a failure with it. */
 const FAILURE_DELAY_MS = 25;
-/** Collectors refuse a request of more than 4 MB by default, and with it every span inside. */
-const MAX_BATCH_BYTES = 2 ** 20;
+/** Proxies and vendors commonly refuse a request of more than 1 MB. This leaves room for the span that fills a batch. */
+const MAX_BATCH_BYTES = 900_000;
 /** The thread takes a moment to load. It starts after the first answer, and before the first batch is due. */
 const WARM_UP_MS = 20;
 
