@@ -1,4 +1,4 @@
-import { onOneCore } from '../rig/cores.js';
+import { awake, onOneCore } from '../rig/cores.js';
 import { startTrial } from './trial.js';
 
 /** A shared machine's speed changes from one second to the next. Within a few turns of this length, it hardly does. */
@@ -33,7 +33,7 @@ export async function runRound(heat, names, settings) {
   const pids = trials.map(({ pid }) => pid);
   await onOneCore(pids, () => {
     for (const trial of trials) trial.beginMeasuring();
-    return takeTurns(trials, (pass) => pass * TURN_MS < settings.durationMs);
+    return awake(() => takeTurns(trials, (pass) => pass * TURN_MS < settings.durationMs));
   });
   const results = new Map();
   for (const [name, trial] of byName) results.set(name, await trial.finish());

@@ -22,3 +22,20 @@ export async function onOneCore(pids, work) {
     pin(process.pid, allowed);
   }
 }
+
+/**
+ * Runs `work` and never lets this process sleep. Otherwise each answer of a slow server has to wake the client, and the
+ * kernel bills the server for it, as it would not for a client on another machine.
+ */
+export async function awake(work) {
+  let next;
+  const spin = () => {
+    next = setImmediate(spin);
+  };
+  spin();
+  try {
+    return await work();
+  } finally {
+    clearImmediate(next);
+  }
+}

@@ -5,7 +5,7 @@ import { enteredContext } from './app/context-manager.js';
 import { handleOf, parentIn } from './app/span-handle.js';
 import { epochMs, timeOf } from './clock.js';
 import { ROOT, SPAN } from './context.js';
-import { describeBoundary } from './describe-boundary.js';
+import { type Described, describeBoundary } from './describe-boundary.js';
 import { exceptionEvent, maxExceptions, weightier } from './exception.js';
 import { callerOf, propagator } from './propagation/propagator.js';
 import { Span, type Subject } from './span.js';
@@ -20,6 +20,8 @@ export class BoundaryTrace implements Trace, Subject {
   readonly #base: Context | undefined;
   #context: Context | undefined;
   #incident: Incident | undefined;
+  /** The boundary as it ended, while its span waits to be exported. */
+  #ended: Described | undefined;
 
   constructor(boundary: Boundary, parent: Span | SpanContext | undefined, base?: Context, isSampled?: boolean) {
     this.#boundary = boundary;
@@ -43,7 +45,7 @@ export class BoundaryTrace implements Trace, Subject {
   }
 
   describe(): Description {
-    return describeBoundary(this.#boundary, this.#incident);
+    return describeBoundary(this.#ended ?? this.#boundary, this.#incident);
   }
 
   record(incident: Incident): TraceIds | undefined {
@@ -57,7 +59,11 @@ export class BoundaryTrace implements Trace, Subject {
   }
 
   end(): void {
-    this.span.end(epochMs(this.#boundary.endedAtMs ?? 0));
+    const { kind, client, name, result, metadata, endedAtMs = 0 } = this.#boundary;
+    // The app can still change the values in its metadata, or answer a client that has left.
+    const mayWait = this.span.isSampled && metadata === undefined && client?.status !== undefined;
+    if (mayWait) this.#ended = { kind, client, name, result, metadata };
+    this.span.end(epochMs(endedAtMs), mayWait);
   }
 }
 

@@ -72,8 +72,10 @@ function addPeer(attributes: Attributes, { socket, head }: Client): void {
   attributes['network.peer.port'] = socket.remotePort;
 }
 
+export type Described = Pick<Boundary, 'kind' | 'client' | 'name' | 'result' | 'metadata'>;
+
 /** The span of a boundary, by the semantic conventions. `incident` is the failure that says most about its end. */
-export function describeBoundary(boundary: Boundary, incident: Incident | undefined): Description {
+export function describeBoundary(boundary: Described, incident: Incident | undefined): Description {
   const { kind, client, result, metadata } = boundary;
   const attributes: Attributes = {};
   const given = boundary.name && redactor().name(boundary.name);

@@ -1,3 +1,4 @@
+import { exportBacklog } from './backlog.js';
 import { ERROR, type SpanRecord } from './span-record.js';
 
 /** One finished span, redacted, as the errors page shows it. */
@@ -62,5 +63,6 @@ export function remember(record: SpanRecord, isOfFailure: boolean): void {
 
 /** The spans of one trace that this process has finished lately. */
 export function recentSpans(traceId: string): SpanSummary[] {
+  exportBacklog();
   return failedTraces.get(traceId)?.slice() ?? amongLatest(traceId);
 }

@@ -1,5 +1,6 @@
 import type { SpanContext, SpanKind, TraceState } from '@opentelemetry/api';
 import { reportInternalError } from '../../boundary/topic.js';
+import { exportSoon } from './backlog.js';
 import { otel } from './environment.js';
 import { enqueue } from './export/queue.js';
 import { isWithinRatio, newSpanId, newTraceId } from './ids.js';
@@ -81,10 +82,12 @@ export class Span {
     return { traceId, spanId, traceFlags: Number(this.isSampled), traceState };
   }
 
-  end(endMs: number): void {
+  /** With `mayWait`, what the subject says of the span must not change any more. */
+  end(endMs: number, mayWait = false): void {
     if (this.endMs !== undefined) return;
     this.endMs = Math.max(endMs, this.startMs);
-    if (this.#fate !== 'unsampled') this.#export(this.endMs);
+    if (mayWait && this.#fate === 'sampled') exportSoon(this);
+    else if (this.#fate !== 'unsampled') this.export();
   }
 
   /** Has this span and the ones around it exported, even if they were not sampled or have ended. */
@@ -93,7 +96,23 @@ export class Span {
       if (span.#fate === 'kept') return;
       if (span.#fate === 'exported') continue;
       span.#fate = 'kept';
-      if (span.endMs !== undefined) span.#export(span.endMs);
+      span.export();
+    }
+  }
+
+  /** Does nothing before the span has ended, or a second time. */
+  export(): void {
+    if (this.endMs === undefined || this.#fate === 'exported') return;
+    const lane = this.#fate === 'kept' ? 'failures' : 'successes';
+    this.#fate = 'exported';
+    // The app's `end()` and the agent's hooks both come here, and neither may throw.
+    try {
+      const record = this.#record(this.endMs);
+      this.additions?.applyTo(record);
+      remember(record, lane === 'failures');
+      enqueue(record, lane);
+    } catch (error) {
+      reportInternalError(error);
     }
   }
 
@@ -103,20 +122,6 @@ export class Span {
     const { followsParent, ratio } = otel();
     if (parent && followsParent) return (parent.traceFlags & 1) === 1;
     return ratio === 1 || (ratio > 0 && isWithinRatio(this.traceId, ratio));
-  }
-
-  #export(endMs: number): void {
-    const lane = this.#fate === 'kept' ? 'failures' : 'successes';
-    this.#fate = 'exported';
-    // The app's `end()` and the agent's hooks both come here, and neither may throw.
-    try {
-      const record = this.#record(endMs);
-      this.additions?.applyTo(record);
-      remember(record, lane === 'failures');
-      enqueue(record, lane);
-    } catch (error) {
-      reportInternalError(error);
-    }
   }
 
   #record(endMs: number): SpanRecord {

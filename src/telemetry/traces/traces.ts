@@ -8,6 +8,7 @@ import type { Incident } from '../incident.js';
 import type { TraceFailure } from '../record.js';
 import { contextManager } from './app/context-manager.js';
 import { tracerProvider } from './app/tracer.js';
+import { exportBacklog } from './backlog.js';
 import { openOwnTrace } from './boundary-trace.js';
 import { watchCall } from './client-spans.js';
 import { otel } from './environment.js';
@@ -56,6 +57,7 @@ export function startTraces(): void {
   events.flush.subscribe(flushForeignProvider);
   events.exit.subscribe(({ untilMs }) => {
     finishAll();
+    exportBacklog();
     flushSpans(untilMs);
   });
   const isOn = (): boolean => !otel().isDisabled;

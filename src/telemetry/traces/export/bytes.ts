@@ -30,11 +30,13 @@ export class Bytes {
 
   /** Any text, as a string of JSON. */
   quoted(text: string): void {
-    const buffer = this.#withRoomFor(text.length + 2);
+    const { length } = text;
+    const buffer = this.#withRoomFor(length + 2);
     let at = this.length;
     buffer[at++] = QUOTE;
-    for (let index = 0; index < text.length; index++) {
-      const code = text.charCodeAt(index);
+    for (let index = 0; index < length; index++) {
+      // V8 has many layouts of string, and would look `text.charCodeAt` up afresh for each character.
+      const code = String.prototype.charCodeAt.call(text, index);
       if (code < 0x20 || code > 0x7e || code === QUOTE || code === BACKSLASH) {
         this.text(JSON.stringify(text));
         return;

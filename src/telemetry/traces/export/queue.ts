@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { outside } from '../../../boundary/scope.js';
 import { reportInternalError } from '../../../boundary/topic.js';
@@ -11,6 +12,8 @@ import { announceExit, drop, finishThread, handOver, roomIn, startThread } from 
 
 /** Long enough to gather a burst, short enough that a SIGKILL seldom takes a failure with it. */
 const FAILURE_DELAY_MS = 25;
+/** The least time from one batch of failures to the next. Forty exports a second would take a tenth of a core. */
+const FAILURE_PAUSE_MS = 250;
 /** Proxies and vendors commonly refuse a request of more than 1 MB. This leaves room for the span that fills a batch. */
 const MAX_BATCH_BYTES = 900_000;
 /** The thread takes a moment to load. It starts after the first answer, and before the first batch is due. */
@@ -19,6 +22,7 @@ const WARM_UP_MS = 20;
 interface Filling {
   readonly draft: Draft;
   timer: NodeJS.Timeout | undefined;
+  sentAtMs: number;
 }
 
 const lanes: Partial<Record<Lane, Filling>> = {};
@@ -39,13 +43,20 @@ function send(lane: Lane): void {
   if (!filling?.draft.count) return;
   clearTimeout(filling.timer);
   filling.timer = undefined;
+  filling.sentAtMs = performance.now();
   handOver({ lane, count: filling.draft.count, body: filling.draft.take() });
 }
 
 function openLane(lane: Lane): Filling {
   later(startThread, WARM_UP_MS);
-  lanes[lane] = { draft: new Draft(otel().isJson ? otlpJson : recordList), timer: undefined };
+  lanes[lane] = { draft: new Draft(otel().isJson ? otlpJson : recordList), timer: undefined, sentAtMs: -Infinity };
   return lanes[lane];
+}
+
+function delayMsOf(lane: Lane, { sentAtMs }: Filling): number {
+  const { delayMs } = otel();
+  if (lane === 'successes') return delayMs;
+  return Math.min(delayMs, Math.max(FAILURE_DELAY_MS, Math.ceil(sentAtMs + FAILURE_PAUSE_MS - performance.now())));
 }
 
 /** Queues a span, or drops and counts it if its lane is full. */
@@ -60,9 +71,8 @@ export function enqueue(record: SpanRecord, lane: Lane): void {
   }
   applyLimits(record, settings);
   draft.add(record);
-  const delayMs = lane === 'failures' ? Math.min(settings.delayMs, FAILURE_DELAY_MS) : settings.delayMs;
   if (draft.count >= settings.maxBatch || draft.bytes >= MAX_BATCH_BYTES) send(lane);
-  else filling.timer ??= later(() => send(lane), delayMs);
+  else filling.timer ??= later(() => send(lane), delayMsOf(lane, filling));
 }
 
 /** Exports all that is left, and blocks until that is done or until `untilMs`. */
