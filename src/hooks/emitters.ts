@@ -23,9 +23,13 @@ const NODES_EVENTS = new Set<unknown>(
   localSettings remoteSettings listening message messageerror online spawn disconnect exit`.split(/\s+/),
 );
 
-const BINDING = Symbol('firebreak.binding');
+/**
+ * What every request passes through reads this directly. V8 learns at each place in the code which objects come by,
+ * and in `bindingOf` those are too many for a quick lookup.
+ */
+export const BINDING: unique symbol = Symbol('firebreak.binding');
 
-type Bound = EventEmitter & { [BINDING]?: Binding | undefined; _events?: Record<string, unknown> };
+export type Bound = EventEmitter & { [BINDING]?: Binding | undefined; _events?: Record<string, unknown> };
 
 const hooked = new WeakSet<object>();
 

@@ -9,7 +9,7 @@ import { hasFailed } from '../shutdown/exit.js';
 import { isDraining } from '../shutdown/sequence.js';
 import { type Answer, keptOf } from './answer.js';
 import { onLateUpgrade } from './connection.js';
-import { bindEvents, bindingOf, hookEmitter } from './emitters.js';
+import { BINDING, type Bound, hookEmitter } from './emitters.js';
 import { Exchange, isSkipped } from './exchange.js';
 import { closeWhenIdle, onConnectionClose } from './http-connections.js';
 import { mute } from './mute.js';
@@ -179,15 +179,15 @@ function reset(socket: Socket & { _parent?: Socket | null }): void {
 }
 
 /** Opens the boundary of an HTTP/1 request, unless it is skipped. */
-export function openRequest(request: IncomingMessage, response: ServerResponse): Boundary | undefined {
+export function openRequest(request: IncomingMessage & Bound, response: ServerResponse & Bound): Boundary | undefined {
   // The app may emit `request` itself, as `checkContinue` listeners do.
-  const known = bindingOf(response);
+  const known = response[BINDING];
   if (known instanceof Http1Exchange) return known.side;
   const head = headOf(request);
   if (isSkipped(head)) return undefined;
   const exchange = new Http1Exchange(request, response as Response, head);
-  bindEvents(request, exchange);
-  bindEvents(response, exchange);
+  request[BINDING] = exchange;
+  response[BINDING] = exchange;
   if (!response.socket) onConnectionClose(request.socket, exchange.side, () => exchange.closeUnsent());
   if (head.headers.upgrade) onLateUpgrade(request.socket, head, () => exchange.handOver());
   if (isDraining()) exchange.drain();
@@ -197,13 +197,13 @@ export function openRequest(request: IncomingMessage, response: ServerResponse):
 export function hookHttpServer(): void {
   hookEmitter(http.IncomingMessage.prototype);
   hookEmitter(plain);
-  patch<ServerResponse>(
+  patch<Bound>(
     plain,
     '_storeHeader',
     (store) =>
       function (...args) {
         const result = store.apply(this, args);
-        const binding = bindingOf(this);
+        const binding = this[BINDING];
         if (binding instanceof Http1Exchange) binding.noteHead();
         return result;
       },

@@ -2,17 +2,17 @@ import { subscribe } from 'node:diagnostics_channel';
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { Channel } from './channel.js';
-import { bindEvents, bindingOf, hookEmitter } from './emitters.js';
+import { BINDING, type Bound, bindEvents, bindingOf, hookEmitter } from './emitters.js';
 import { patch } from './patch.js';
 
 /** Has each call of `method` count as a use of the emitter's channel, if it has one. */
 export function noteUses(target: object, method: string): void {
-  patch<EventEmitter>(
+  patch<Bound>(
     target,
     method,
     (send) =>
       function (...args) {
-        const binding = bindingOf(this);
+        const binding = this[BINDING];
         if (binding instanceof Channel) binding.noteUse();
         return send.apply(this, args);
       },

@@ -8,7 +8,7 @@ import { settings } from '../../config/settings.js';
 import { escalate } from '../../containment/escalate.js';
 import { fatalSignOf, isOfClosedClient } from '../../containment/signs.js';
 import { isAbortRequest, peek } from '../../errors/marks.js';
-import { bindingOf } from '../emitters.js';
+import { BINDING, type Bound } from '../emitters.js';
 
 /** An error that a framework has caught. Whether it is a failure shows only in the answer. */
 interface Caught {
@@ -22,7 +22,7 @@ const reported = new WeakMap<Boundary, unknown>();
 
 /** Found through the response, which is right even where the app has lost the async context. */
 export function requestOf(response: ServerResponse | undefined): Boundary | undefined {
-  const side = bindingOf(response)?.side;
+  const side = (response as Bound | undefined)?.[BINDING]?.side;
   return side === 'upstream' ? undefined : side;
 }
 
