@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream';
 import type { Boundary } from '../boundary/boundary.js';
 import { boundaryOf, catchFor, containIn, currentScope, type Scope } from '../boundary/scope.js';
 import { noteSource } from '../containment/signs.js';
-import { type Method, patchEmit } from './patch.js';
+import { type Method, patch } from './patch.js';
 
 /** Says for whom an emitter's listeners run, whatever context Node emits its events in. */
 export interface Binding {
@@ -55,9 +55,7 @@ function deliver(self: Bound, binding: Binding, emit: Method<Bound>, args: unkno
   return event !== 'response';
 }
 
-function emitBound(self: Bound, emit: Method<Bound>, args: unknown[]): unknown {
-  const binding = self[BINDING];
-  if (binding === undefined) return emit.apply(self, args);
+function emitBound(self: Bound, binding: Binding, emit: Method<Bound>, args: unknown[]): unknown {
   const event = args[0];
   if (event === 'error' && binding.side) noteSource(args[1], binding.side);
   binding.before?.(event, self, args[1]);
@@ -84,7 +82,17 @@ export function hookEmitter(prototype: object): void {
     if (hooked.has(base)) return;
   }
   hooked.add(prototype);
-  patchEmit(prototype as Bound, emitBound);
+  const parent = Object.hasOwn(prototype, 'emit') ? undefined : Object.getPrototypeOf(prototype);
+  patch<Bound>(
+    prototype,
+    'emit',
+    (own) =>
+      function (...args) {
+        const emit = parent ? parent.emit : own;
+        const binding = this[BINDING];
+        return binding === undefined ? emit.apply(this, args) : emitBound(this, binding, emit, args);
+      },
+  );
 }
 
 export function bindEvents(emitter: EventEmitter, binding: Binding | undefined): void {

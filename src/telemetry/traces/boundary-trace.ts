@@ -6,11 +6,12 @@ import { handleOf, parentIn } from './app/span-handle.js';
 import { epochMs, timeOf } from './clock.js';
 import { ROOT, SPAN } from './context.js';
 import { type Described, describeBoundary } from './describe-boundary.js';
+import { otel } from './environment.js';
 import { exceptionEvent, maxExceptions, weightier } from './exception.js';
 import { callerOf, propagator } from './propagation/propagator.js';
 import { Span, type Subject } from './span.js';
 import { type Description, INTERNAL, SERVER } from './span-record.js';
-import { isDetached, type Trace, traceOf } from './trace.js';
+import { isDetached, type Trace, type TraceMaker, traceOf } from './trace.js';
 
 /** The span of a boundary, for the agent's own exporter. */
 export class BoundaryTrace implements Trace, Subject {
@@ -67,10 +68,19 @@ export class BoundaryTrace implements Trace, Subject {
   }
 }
 
-export function openOwnTrace(boundary: Boundary): BoundaryTrace {
+const unsampledRoot: TraceMaker = (boundary) => {
+  const trace = new BoundaryTrace(boundary, undefined, undefined, false);
+  if (!boundary.isOpen) trace.end();
+  return trace;
+};
+
+export function openOwnTrace(boundary: Boundary): BoundaryTrace | TraceMaker {
   const { client } = boundary;
   const isSampled = boundary.traced ? undefined : false;
-  if (client) return new BoundaryTrace(boundary, client.head && callerOf(client.head.headers), undefined, isSampled);
+  if (client) {
+    const caller = client.head && callerOf(client.head.headers);
+    return caller || otel().ratio > 0 ? new BoundaryTrace(boundary, caller, undefined, isSampled) : unsampledRoot;
+  }
 
   const outer = traceOf(boundary.parent);
   const own = outer instanceof BoundaryTrace ? outer : undefined;

@@ -12,8 +12,16 @@ export interface Trace {
   end(): void;
 }
 
+/** Stands in `boundary.trace` until the trace is needed, which for most unsampled requests is never. */
+export type TraceMaker = (boundary: Boundary) => Trace;
+
 export function traceOf(boundary: Boundary | undefined): Trace | undefined {
+  if (typeof boundary?.trace === 'function') boundary.trace = (boundary.trace as TraceMaker)(boundary);
   return boundary?.trace as Trace | undefined;
+}
+
+export function endTraceOf({ trace }: Boundary): void {
+  if (typeof trace === 'object') (trace as Trace).end();
 }
 
 /**

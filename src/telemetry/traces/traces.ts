@@ -17,7 +17,7 @@ import { recordAlone } from './failure-span.js';
 import { ForeignTrace } from './foreign/foreign-trace.js';
 import { flushForeignProvider, foreignManager, foreignProvider } from './foreign/provider.js';
 import { propagator } from './propagation/propagator.js';
-import { type Trace, traceOf } from './trace.js';
+import { endTraceOf, type Trace, traceOf } from './trace.js';
 import { finishAll } from './unfinished.js';
 
 /** Marks a context, and all that are derived from it, as being inside one boundary. */
@@ -41,17 +41,17 @@ function open(boundary: Boundary): void {
   const provider = hasSdk ? foreignProvider() : undefined;
   if (provider !== lastProvider) yieldFetch?.();
   lastProvider = provider;
-  const trace = provider ? new ForeignTrace(boundary, provider) : openOwnTrace(boundary);
-  boundary.trace = trace;
+  boundary.trace = provider ? new ForeignTrace(boundary, provider) : openOwnTrace(boundary);
   const manager = hasSdk && foreignManager();
-  if (manager && (!(trace instanceof ForeignTrace) || trace.needsEntering)) boundary.around = enterWith(manager, trace);
+  const trace = manager && traceOf(boundary);
+  if (trace && (!(trace instanceof ForeignTrace) || trace.needsEntering)) boundary.around = enterWith(manager, trace);
 }
 
 /** Gives every boundary a span, and takes the app's own spans for as long as it starts no SDK. */
 export function startTraces(): void {
   isStarted = true;
   events.open.subscribe(open);
-  events.ended.subscribe((boundary) => traceOf(boundary)?.end());
+  events.ended.subscribe(endTraceOf);
   // A wrong value is told of before the first request.
   events.listening.subscribe(otel);
   events.flush.subscribe(flushForeignProvider);
