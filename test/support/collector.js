@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import http from 'node:http';
+import https from 'node:https';
 import { gunzipSync } from 'node:zlib';
 import { onTestFinished } from 'vitest';
 import { until } from './wait.js';
@@ -26,9 +27,9 @@ function* spansIn({ resourceSpans = [] }) {
 
 /**
  * An OTLP/HTTP receiver on loopback, closed when the test ends. `posts` has every request and `spans` those accepted
- * as JSON. Set `status` to refuse exports, or to `'hang'` to leave them unanswered.
+ * as JSON. Set `status` to refuse exports, or to `'hang'` to leave them unanswered. With `tls`, it speaks HTTPS.
  */
-export async function startCollector({ port = 0 } = {}) {
+export async function startCollector({ port = 0, tls } = {}) {
   const collector = {
     status: 200,
     posts: [],
@@ -43,7 +44,7 @@ export async function startCollector({ port = 0 } = {}) {
       server.closeAllConnections();
     },
   };
-  const server = http.createServer((req, res) => {
+  const server = (tls ? https : http).createServer({ ...tls }, (req, res) => {
     const chunks = [];
     req.on('data', (chunk) => chunks.push(chunk));
     req.on('end', () => {
@@ -59,6 +60,6 @@ export async function startCollector({ port = 0 } = {}) {
   await once(server.listen(port, '127.0.0.1'), 'listening');
   onTestFinished(collector.close);
   collector.port = server.address().port;
-  collector.url = `http://127.0.0.1:${collector.port}`;
+  collector.url = `${tls ? 'https' : 'http'}://127.0.0.1:${collector.port}`;
   return collector;
 }

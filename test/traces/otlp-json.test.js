@@ -4,7 +4,13 @@ import { Draft, reuse } from '../../dist/telemetry/traces/export/draft.js';
 import { otlpJson } from '../../dist/telemetry/traces/export/otlp-json.js';
 
 const text = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('"},{"', '\\', '\ud800', 'x'.repeat(5000)));
-const scalar = fc.oneof(text, fc.boolean(), fc.integer(), fc.constantFrom(0.5, 1e21, Number.NaN, -Infinity));
+const scalar = fc.oneof(
+  text,
+  fc.boolean(),
+  fc.integer(),
+  fc.maxSafeNat(),
+  fc.constantFrom(0, 10, 2 ** 31, 0.5, 1e21, Number.NaN, -Infinity),
+);
 const key = fc.oneof(fc.constantFrom('a', 'b'), text);
 const scopes = [undefined, { name: 'shop"', version: '1' }, { name: 'db', schemaUrl: 'https://example.test/1' }];
 const record = fc.record({
@@ -62,4 +68,33 @@ test('large batches keep their own spans and times while the memory of sent ones
       endTimeUnixNano: '1700000000415500000',
     });
   }
+});
+
+const plainSpan = (more) => ({ traceId: 'a', spanId: 'b', name: 'GET', kind: 1, startMs: 1e12, endMs: 1e12, ...more });
+const spansIn = (draft) => JSON.parse(Buffer.from(draft.take())).resourceSpans[0].scopeSpans[0].spans;
+
+test('a time keeps its microseconds and the zeros among its digits', () => {
+  const draft = new Draft(otlpJson);
+  const isExact = fc.property(fc.integer({ min: 1, max: 2e6 }), fc.nat(999_999), fc.nat(7), (upper, lower, eighths) => {
+    const wholeMs = upper * 1e6 + lower;
+    draft.add(plainSpan({ startMs: wholeMs + eighths / 8 }));
+    expect(spansIn(draft)[0].startTimeUnixNano).toBe(String(BigInt(wholeMs) * 1_000_000n + BigInt(eighths * 125_000)));
+  });
+  fc.assert(isExact, { seed: 11, numRuns: 300 });
+});
+
+test('a span that cannot be written leaves the others in its batch whole', () => {
+  const draft = new Draft(otlpJson);
+  const broken = plainSpan({ attributes: { fine: 1 }, status: { code: 1n } });
+  for (const name of ['first', 'second']) {
+    expect(() => draft.add(broken)).toThrow(/BigInt/);
+    draft.add(plainSpan({ name }));
+  }
+  expect(spansIn(draft).map(({ name }) => name)).toEqual(['first', 'second']);
+});
+
+test('what an app has added to Object.prototype is no attribute', () => {
+  const draft = new Draft(otlpJson);
+  draft.add(plainSpan({ attributes: Object.assign(Object.create({ inherited: 'x' }), { own: 'y' }) }));
+  expect(spansIn(draft)[0].attributes.map(({ key }) => key)).toEqual(['own']);
 });

@@ -2,7 +2,7 @@
 if (process.argv[2]) require(`./${process.argv[2]}.cjs`);
 const http = require('node:http');
 const { context, propagation, trace } = require('@opentelemetry/api');
-const { go, guard, report } = require('firebreak/api');
+const { annotate, go, guard, report } = require('firebreak/api');
 
 const tracer = trace.getTracer('shop', '1.2.3');
 const fail = () => {
@@ -15,6 +15,12 @@ const routes = {
   '/': () => 'ok',
   '/fail': failLater,
   '/late': (res) => void res.on('close', () => setImmediate(fail)),
+  '/afterthought': (res) => void res.on('close', () => setImmediate(annotate, { late: true })),
+  '/changing': (res) => {
+    const cart = { items: 1 };
+    annotate({ cart });
+    res.on('close', () => setImmediate(() => cart.items++));
+  },
   '/status': (res, query) => void res.writeHead(Number(query.get('code'))),
   '/report': (_res, query) => {
     for (let n = 0; n < Number(query.get('times') ?? 1); n++) report(new RangeError(`noted ${n}`));
@@ -41,7 +47,8 @@ const routes = {
   '/fetch': (_res, query) => fetch(query.get('to'), optionsIn(query)).then((reply) => reply.text(), String),
   '/get': (_res, query) =>
     new Promise((resolve) => {
-      const call = http.get(query.get('to'), optionsIn(query), (reply) =>
+      const { get } = query.get('to').startsWith('https:') ? require('node:https') : http;
+      const call = get(query.get('to'), optionsIn(query), (reply) =>
         reply.toArray().then(Buffer.concat).then(resolve, resolve),
       );
       if (!query.has('careless')) call.on('error', (error) => resolve(error.code));

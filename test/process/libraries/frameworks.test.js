@@ -10,7 +10,8 @@ const STACKS = {
   'Express 4': ['express.cjs', ['express4']],
   'Express 5': ['express.cjs', ['express']],
   Fastify: ['fastify.cjs', ['fastify', '@fastify/cors']],
-  Koa: ['koa.cjs', ['koa', '@koa/router']],
+  'Koa 2': ['koa.cjs', ['koa2', '@koa/router']],
+  'Koa 3': ['koa.cjs', ['koa', '@koa/router']],
   'Hono 4': ['hono.cjs', ['hono', 'hono/cors', '@hono/node-server']],
   'Nest on Express': ['nest.cjs', ['@nestjs/core', '@nestjs/common', '@nestjs/platform-express']],
 };
@@ -19,7 +20,7 @@ const ITEM = '/shops/:shop/aisles/:aisle/items/:item';
 const summary = ({ outcome, origin, boundary_name, err }) => [outcome, origin, boundary_name, err.message];
 const handled = (route) => ['handled', 'framework', route, 'the shelf is empty'];
 
-function behavesAsAFramework(start) {
+function behavesAsAFramework(start, { leavesBrokenBodyOpen = false } = {}) {
   test('a timer fails its request alone, under the full route and with the CORS headers', async () => {
     const app = await start();
     const held = app.get('/hold');
@@ -44,7 +45,11 @@ function behavesAsAFramework(start) {
     expect(await app.get('/aborted')).toMatchObject({ status: 0, end: 'broken' });
     expect(await failing(app, '/caught/1')).toMatchObject({ status: 500, body: 'own page' });
     expect(await failing(app, '/rejected')).toMatchObject({ status: 500, body: 'own page' });
-    expect(await failing(app, '/begun')).toMatchObject({ status: 200, end: 'broken' });
+    const givingUp = new AbortController();
+    const begun = app.get('/begun', { signal: givingUp.signal });
+    await app.log((line) => line.boundary_name === '/begun');
+    if (leavesBrokenBodyOpen) givingUp.abort();
+    else expect(await begun).toMatchObject({ status: 200, end: 'broken' });
 
     const leaving = new AbortController();
     const abandoned = failing(app, '/abandoned', { signal: leaving.signal });
@@ -78,7 +83,9 @@ function behavesAsAFramework(start) {
 }
 
 for (const [name, stack] of Object.entries(STACKS)) {
-  describe.each(FORMATS)(`${name} as %s`, (format) => behavesAsAFramework(() => serveWith(format, ...stack)));
+  // Koa 2 does so under plain Node too.
+  const habits = { leavesBrokenBodyOpen: name === 'Koa 2' };
+  describe.each(FORMATS)(`${name} as %s`, (format) => behavesAsAFramework(() => serveWith(format, ...stack), habits));
 }
 
 describe.skipIf(lacksExtras())('from the extras', () => {
@@ -126,14 +133,21 @@ describe.each(['Express 4', 'Express 5'])('%s', (name) => {
   });
 });
 
-test("Koa's default page is recorded, and a client that leaves a stream is no error", async () => {
-  const app = await serveWith('cjs', ...STACKS.Koa);
-  expect(summary((await failing(app, '/default-page')).line)).toEqual(handled('/default-page'));
-  const leaving = new AbortController();
-  await fetch(`http://127.0.0.1:${app.port}/endless`, { signal: leaving.signal });
-  leaving.abort();
-  expect((await app.log((line) => line.boundary_name === '/endless')).outcome).toBe('client_gone');
-});
+test.each(['Koa 2', 'Koa 3'])(
+  "%s's default page is recorded, and a client that leaves a stream is no error",
+  async (name) => {
+    const app = await serveWith('cjs', ...STACKS[name]);
+    expect(summary((await failing(app, '/default-page')).line)).toEqual(handled('/default-page'));
+    const leaving = new AbortController();
+    await fetch(`http://127.0.0.1:${app.port}/endless`, { signal: leaving.signal });
+    leaving.abort();
+    await app.collector.span((span) => span.name === 'GET /endless');
+    await failing(app, '/caught/1');
+    const outcomes = app.logs.filter((line) => line.boundary_name === '/endless').map(({ outcome }) => outcome);
+    // Koa 2 makes no error of it at all.
+    expect(outcomes).toEqual(name === 'Koa 2' ? [] : ['client_gone']);
+  },
+);
 
 test("Hono is found when its adapter leaves the globals alone, and a sub-app's own page stays", async () => {
   const app = await serveWith('esm', ...STACKS['Hono 4'], { env: { KEEP_GLOBALS: '1' } });

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import http2 from 'node:http2';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { launch, script } from '../../support/app.js';
+import { lacksOpenssl, makeCertificate } from '../../support/certificate.js';
 import { oneConnection } from '../../support/client.js';
 import { startCollector } from '../../support/collector.js';
 import { freePort, until } from '../../support/wait.js';
@@ -71,7 +72,19 @@ test('a full queue drops successes and counts them, and still takes a failure', 
   for (let n = 0; n < 25; n++) await app.get('/', { agent });
   await app.get('/fail', { agent });
   await until(() => app.collector.text.includes('out of stock'));
+  await until(async () => (await dropped(app)) >= 15);
   expect(await dropped(app)).toBe(15);
+});
+
+test('every span of a burst is delivered once, in batches that a proxy with a limit of 1 MB lets through', async () => {
+  const app = await shop(NO_TIMED_EXPORT);
+  const agent = oneConnection();
+  const long = 'x'.repeat(1500);
+  for (let n = 0; n < 500; n++) await app.get(`/?page=${n}&q=${long}`, { agent });
+  await stop(app);
+  const queries = app.collector.spans.map(({ attributes }) => attributes['url.query']);
+  expect([queries.length, new Set(queries).size]).toEqual([500, 500]);
+  expect(app.collector.posts.map(({ body }) => body.length < 1e6)).toEqual([true, true]);
 });
 
 test('spans that the collector rejects are counted as dropped', async () => {
@@ -116,6 +129,44 @@ test('grpc reaches a collector', async () => {
     expect.stringMatching(/TraceService\/Export$/),
     expect.stringContaining('out of stock'),
   ]);
+});
+
+test('zipkin gets the ids that the log has', async () => {
+  const collector = await startCollector();
+  const zipkin = { OTEL_TRACES_EXPORTER: 'zipkin', OTEL_EXPORTER_ZIPKIN_ENDPOINT: `${collector.url}/api/v2/spans` };
+  const app = await shop(zipkin);
+  await app.get('/fail');
+  const [{ body }, line] = await Promise.all([until(() => collector.posts[0]), app.log()]);
+  expect(JSON.parse(body)).toMatchObject([{ traceId: line.trace_id, id: line.span_id, kind: 'SERVER' }]);
+});
+
+describe.skipIf(lacksOpenssl())('a collector that asks for a certificate', () => {
+  async function startGuarded() {
+    const { tls, certPath, keyPath } = makeCertificate();
+    const collector = await startCollector({ tls: { ...tls, ca: tls.cert, requestCert: true } });
+    const env = {
+      OTEL_EXPORTER_OTLP_CERTIFICATE: certPath,
+      OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE: certPath,
+      OTEL_EXPORTER_OTLP_CLIENT_KEY: keyPath,
+    };
+    return { collector, env };
+  }
+
+  test('gets the spans', async () => {
+    const { collector, env } = await startGuarded();
+    const app = await shop(env, { collector });
+    await app.get('/fail');
+    expect((await collector.failedSpan()).attributes['url.path']).toBe('/fail');
+  });
+
+  test('gets nothing while its own certificate is not trusted, and the log says why', async () => {
+    const { collector } = await startGuarded();
+    const app = await shop({}, { collector });
+    await app.get('/fail');
+    await until(() => aboutCollector(app).length > 0);
+    expect(aboutCollector(app)).toMatchObject([{ msg: expect.stringMatching(/self.signed certificate/) }]);
+    expect(collector.posts).toEqual([]);
+  });
 });
 
 test('OTEL_TRACES_EXPORTER can name several exporters', async () => {

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { launch, script } from '../../support/app.js';
+import { lacksOpenssl, makeCertificate } from '../../support/certificate.js';
 import { freePort } from '../../support/wait.js';
 import { CALLER, CLIENT, calling, continued, ERROR, ofKind, SERVER, shop, startUpstream, stop, TRACE } from './shop.js';
 
@@ -18,6 +19,15 @@ describe.each(['get', 'fetch'])('%s', (client) => {
       'server.address': '127.0.0.1',
       'server.port': Number(new URL(upstream).port),
     });
+  });
+
+  test.skipIf(lacksOpenssl())('a call over TLS has its span and passes the trace on', async () => {
+    const { tls, certPath } = makeCertificate();
+    const [app, upstream] = await Promise.all([shop({ NODE_EXTRA_CA_CERTS: certPath }), startUpstream(tls)]);
+    const { body } = await app.get(calling(client, `${upstream}/stock`), continued());
+    const call = await ofKind(app.collector, CLIENT);
+    expect(JSON.parse(body).traceparent).toBe(`00-${TRACE}-${call.spanId}-01`);
+    expect(call.attributes).toMatchObject({ 'url.full': `${upstream}/stock`, 'http.response.status_code': 200 });
   });
 
   test('headers that the app has set stay as they are', async () => {

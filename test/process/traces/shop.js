@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import http from 'node:http';
+import https from 'node:https';
 import { onTestFinished } from 'vitest';
 import { serve } from '../../support/app.js';
 
@@ -23,15 +24,15 @@ export function stop(app) {
 }
 
 /** A server that answers with the headers that it got, and with the status in its path. Returns its address. */
-export async function startUpstream() {
-  const server = http.createServer((req, res) => {
+export async function startUpstream(tls) {
+  const server = (tls ? https : http).createServer({ ...tls }, (req, res) => {
     if (req.url === '/cut') res.write('half', () => res.destroy());
     else if (req.url !== '/silent')
       res.writeHead(Number(/^\/(\d{3})/.exec(req.url)?.[1] ?? 200)).end(JSON.stringify(req.headers));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}`;
+  return `${tls ? 'https' : 'http'}://127.0.0.1:${server.address().port}`;
 }
 
 /** The path that makes the shop call `to`, through `get` or `fetch`. */

@@ -63,6 +63,21 @@ test('a failure after an unsampled request has ended is exported with that reque
   expect(servers).toMatchObject([{ spanId: failure.parentSpanId, attributes: { 'url.path': '/late' } }]);
 });
 
+test("a request's span shows it as it ended, whatever happens to it afterwards", async () => {
+  const app = await shop();
+  for (const path of ['/afterthought', '/changing', '/late']) await app.get(path);
+  await app.collector.failedSpan();
+  await stop(app);
+  const servers = app.collector.spans.filter(({ kind }) => kind === SERVER);
+  const ours = ({ attributes }) => Object.entries(attributes).filter(([key]) => key.startsWith('firebreak.'));
+  expect(Object.fromEntries(servers.map((span) => [span.attributes['url.path'], ours(span)]))).toEqual({
+    '/afterthought': [],
+    '/changing': [['firebreak.metadata.cart', '{"items":1}']],
+    '/late': [],
+  });
+  expect(servers.map(({ status }) => status.code)).toEqual([0, 0, 0]);
+});
+
 test('reported errors do not make a successful request an error, and each is exported once', async () => {
   const app = await shop();
   await app.get('/report?times=40');
