@@ -1,17 +1,10 @@
 // Written without trying them first, so that their first run estimates how the rules do on what they were not made for.
 // docs/redaction.md has that figure. Some rules have been adjusted to them since, so a new estimate needs new forms.
 import { inspect } from 'node:util';
-import { ALPHANUMERIC, DIGITS, HEX } from './secrets.js';
+import { card, password, random, token, withFields } from './makers.js';
+import { DIGITS, HEX } from './secrets.js';
 
 const json = JSON.stringify;
-const withFields = (fields) => Object.assign(new Error('failed'), fields);
-const password = (secrets) => secrets.password();
-const token = (secrets) => secrets.token();
-const card = (secrets) => secrets.card();
-const random =
-  (length, alphabet = ALPHANUMERIC) =>
-  (secrets) =>
-    secrets.of(alphabet, length);
 
 export const heldOut = [
   ['a Rust struct', password, (s) => `panicked: Config { user: "ann", password: Some("${s}") }`],

@@ -1,19 +1,12 @@
 // Places in which errors carry secrets. Each form is [name, kind of secret, what is thrown]; a string is a message.
 // The rules were written with these forms in mind, and the tests require that none of them leaks.
 import { inspect } from 'node:util';
-import { ALPHANUMERIC, HEX } from './secrets.js';
+import { card, password, random, token, withFields } from './makers.js';
+import { HEX } from './secrets.js';
 
 const json = JSON.stringify;
 const encode = encodeURIComponent;
 const base64url = (value) => Buffer.from(json(value)).toString('base64url');
-const withFields = (fields) => Object.assign(new Error('failed'), fields);
-const password = (secrets) => secrets.password();
-const token = (secrets) => secrets.token();
-const card = (secrets) => secrets.card();
-const random =
-  (length, alphabet = ALPHANUMERIC) =>
-  (secrets) =>
-    secrets.of(alphabet, length);
 const grouped = (separator) => (secrets) =>
   secrets
     .card()
@@ -35,6 +28,7 @@ export const planted = [
   ['a token as the user', token, (s) => `cannot clone https://${s}@git.example/shop.git`],
   ['a URL that does not parse', password, (s) => `Invalid URL: amqp://shop:${s}@bad host/`],
   ['a password with spaces in a URL', password, (s) => `Invalid URL: amqp://shop:my own ${s}@queue/`],
+  ['a password with spaces and an @ in a URL', password, (s) => `Invalid URL: amqp://shop:my own p@-${s}@queue/`],
   ['a URL within a query', password, (s) => `GET /go?next=${encode(`https://shop:${s}@pay.example/`)}`],
   ['a URL with escaped slashes', token, (s) => `{"url":"https:\\/\\/shop:${s}@pay.example\\/"}`],
   ['a DSN without a scheme', password, (s) => `dial shop:${s}@tcp(db:3306)/shop failed`],

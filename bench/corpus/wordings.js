@@ -1,16 +1,9 @@
 // How other tools and people word secrets, and harmless texts that come close to one. The rules were adjusted to these.
 import { format, inspect } from 'node:util';
-import { ALPHANUMERIC, DIGITS, HEX } from './secrets.js';
+import { card, password, random, token, withFields } from './makers.js';
+import { DIGITS, HEX } from './secrets.js';
 
 const json = JSON.stringify;
-const withFields = (fields) => Object.assign(new Error('failed'), fields);
-const password = (secrets) => secrets.password();
-const token = (secrets) => secrets.token();
-const card = (secrets) => secrets.card();
-const random =
-  (length, alphabet = ALPHANUMERIC) =>
-  (secrets) =>
-    secrets.of(alphabet, length);
 
 /** The forms below that no rule covers. The tests require that the others do not leak. */
 export const UNCOVERED = [

@@ -100,5 +100,5 @@ function summariseLine(command: string): string {
   // The shell allows variables before the program.
   const [whole = '', program = ''] =
     /^\s*(?:\w+=(?:"[^"]*"|'[^']*'|[^\s"']*) +)*([^\s=]*)/.exec(command.slice(0, 1024)) ?? [];
-  return whole.length < command.length ? `${program} [arguments]` : program;
+  return whole.length < command.length ? `${program} [arguments]`.trimStart() : program;
 }

@@ -7,7 +7,7 @@ import { matchAt } from './value-end.js';
 
 const URL_END = /\s|:\/\/|["'`](?:$|\s|[,:\]})]+(?:$|[\s"'{[]))/g;
 const FULL_HOST = /^(?:localhost|[\w-]+(?:\.[\w-]+)+|[\w-]+(?=:\d)|\[[\da-f:]+\])(?::\d+)?$/i;
-const SPACED_PASSWORD = /(?: [^\s@]{1,32}){1,6}@(?=[\w[])/y;
+const SPACED_PASSWORD = /(?: [^\s@]{1,32}){0,5} \S{1,64}@(?=[\w[])/y;
 
 /** Finds the user and password in `scheme://user:password@host`. Either may be the credential, so both go. */
 export function findUrlCredentials(text: string, found: Found, isCut: boolean): void {

@@ -54,7 +54,7 @@ test('redacting a value twice changes nothing', () => {
       const once = redactor.value(value);
       expect(redactor.value(once)).toEqual(once);
     }),
-    SEEDED,
+    { ...SEEDED, examples: [[{ killed: false, cmd: '=' }]] },
   );
 });
 
