@@ -1,4 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
+import { clearInterval, setInterval, setTimeout } from 'node:timers';
 import { events } from '../boundary/events.js';
 import { outside } from '../boundary/scope.js';
 import { Topic } from '../boundary/topic.js';

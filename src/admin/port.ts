@@ -1,5 +1,6 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { events } from '../boundary/events.js';
 import { outside } from '../boundary/scope.js';
 import { ownServer } from '../hooks/servers.js';

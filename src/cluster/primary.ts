@@ -1,5 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { groups } from '../admin/failures/groups.js';
 import type { ProcessStatus } from '../admin/page-data.js';
 import { events } from '../boundary/events.js';

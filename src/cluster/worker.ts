@@ -1,3 +1,4 @@
+import { setInterval, setTimeout } from 'node:timers';
 import { groups } from '../admin/failures/groups.js';
 import { spansTaken, takeDueSpans } from '../admin/failures/keep.js';
 import type { Occurrence } from '../admin/page-data.js';

@@ -24,7 +24,7 @@ export interface Setting<T> {
 const setting = <T>(kind: ValueKind<NonNullable<T>>, byDefault: string): Setting<T> => ({ kind, byDefault });
 const optional = <T>(kind: ValueKind<NonNullable<T>>): Setting<T | undefined> => ({ kind });
 
-const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
+export const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 const OUTCOMES = ['contained', 'recovered', 'handled', 'client_gone', 'fatal'];
 
 const paths = list(

@@ -1,6 +1,6 @@
-import { isNativeError } from 'node:util/types';
 import type { Boundary, BoundaryKind } from '../boundary/boundary.js';
 import type { Failure, Origin, Outcome } from '../boundary/failure.js';
+import { isError } from '../redact/read.js';
 import { isObject, peek } from './marks.js';
 
 export type RecoveredCode =
@@ -85,14 +85,6 @@ export function remember(failure: Failure, outcome?: Outcome): void {
 export function recoveredOf(value: unknown): RecoveredError | undefined {
   const circumstances = isObject(value) ? remembered.get(value) : undefined;
   return circumstances && new RecoveredError(value, circumstances);
-}
-
-function isError(value: unknown): value is Error {
-  try {
-    return isNativeError(value) || value instanceof Error;
-  } catch {
-    return false;
-  }
 }
 
 /** The thrown value if it is an Error, and otherwise a RecoveredError around it. */

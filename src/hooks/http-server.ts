@@ -2,6 +2,7 @@ import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers';
 import type { Boundary } from '../boundary/boundary.js';
 import type { Progress, RequestHead } from '../boundary/client.js';
 import { events } from '../boundary/events.js';

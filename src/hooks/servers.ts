@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerResponse, ServerHttp2Session } from 'node:http2';
 import type { Server, Socket } from 'node:net';
+import { setImmediate } from 'node:timers';
 import type { Boundary } from '../boundary/boundary.js';
 import { events } from '../boundary/events.js';
 import { containIn, currentScope, runIn } from '../boundary/scope.js';

@@ -13,7 +13,7 @@ function canceller(timer: NodeJS.Timeout): () => void {
   return () => clearTimeout(timer);
 }
 
-/** All time in this folder comes from here. */
+/** All time in this folder comes from here. The timers are the globals, so that an app's tests can fake them. */
 export let clock: Clock = {
   nowMs: () => performance.now(),
   after: (delayMs, callback) => canceller(outside(() => setTimeout(callback, delayMs))),

@@ -8,7 +8,7 @@ export const UNREADABLE = '[unreadable]';
 export type Found = (start: number, end: number) => void;
 
 const CUT_MARK = /…\[\d{1,16} more\]$/;
-export const MAX_CUT_MARK_LENGTH = 24;
+const MAX_CUT_MARK_LENGTH = 24;
 
 /** Ends a text, a list or an object of which `count` characters or entries are left out. */
 export function cutMark(count: number): string {

@@ -32,7 +32,7 @@ export function isList(value: unknown): value is readonly unknown[] {
   }
 }
 
-export function isError(value: unknown): value is object {
+export function isError(value: unknown): value is Error {
   try {
     return isObject(value) && (types.isNativeError(value) || value instanceof Error);
   } catch {

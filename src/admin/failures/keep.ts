@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from 'node:timers';
 import type { Boundary } from '../../boundary/boundary.js';
 import { events } from '../../boundary/events.js';
 import { outside } from '../../boundary/scope.js';

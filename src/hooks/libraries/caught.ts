@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import { setImmediate } from 'node:timers';
 import type { Boundary } from '../../boundary/boundary.js';
 import { events } from '../../boundary/events.js';
 import type { Failure } from '../../boundary/failure.js';

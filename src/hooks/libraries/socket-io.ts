@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { setImmediate } from 'node:timers';
 import type { Boundary } from '../../boundary/boundary.js';
 import type { Progress } from '../../boundary/client.js';
 import { containIn, outside } from '../../boundary/scope.js';

@@ -6,6 +6,7 @@ import type { Outcome } from '../../boundary/failure.js';
 import { callHook } from '../../config/call-hook.js';
 import type { Logger, LogLevel } from '../../config/options.js';
 import { settings } from '../../config/settings.js';
+import { LEVELS } from '../../config/table.js';
 import { type Incident, incidents } from '../incident.js';
 import { redactor, reportOf } from '../redaction.js';
 import { errorFields, headline, incidentFields } from './fields.js';
@@ -14,7 +15,6 @@ import { Flood } from './flood.js';
 import { lastWords, readable } from './readable.js';
 import { flushStderr, writeStderr } from './stderr.js';
 
-const LEVELS: readonly LogLevel[] = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 const LEVEL_OF: Record<Outcome, LogLevel> = {
   contained: 'error',
   recovered: 'warn',

@@ -1,7 +1,7 @@
 /** Stands for every value over a limit. */
-export const OTHER = '_OTHER';
+const OTHER = '_OTHER';
 /** The `name` of a request with no route, and of a failure with no owner. */
-export const UNKNOWN = 'unknown';
+const UNKNOWN = 'unknown';
 
 export const MAX_ROUTES = 500;
 export const MAX_NAMES = 200;

@@ -3,7 +3,7 @@ import type { Span as ApiSpan, Context, SpanContext } from '@opentelemetry/api';
 // The API makes its keys with `Symbol.for`, so contexts are understood by every copy of it, and without one.
 export const SPAN = Symbol.for('OpenTelemetry Context Key SPAN');
 export const BAGGAGE = Symbol.for('OpenTelemetry Baggage Key');
-export const SUPPRESSED = Symbol.for('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
+const SUPPRESSED = Symbol.for('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
 class Values implements Context {
   readonly #values: ReadonlyMap<symbol, unknown>;

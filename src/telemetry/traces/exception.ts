@@ -23,7 +23,7 @@ function verdictOf({ outcome, origin, error }: Incident): Attributes {
 }
 
 /** Whether a failure makes its span an error by itself. After the others, the work may still succeed. */
-export function isUnhandled({ outcome }: Incident): boolean {
+function isUnhandled({ outcome }: Incident): boolean {
   return outcome === 'contained' || outcome === 'fatal';
 }
 
