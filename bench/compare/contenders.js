@@ -17,6 +17,8 @@ const openTelemetry = (places) => ({
   OTEL_LOGS_EXPORTER: 'none',
   // The default of 2,048 can overflow at full load, and a dropped span would pass for a saving.
   OTEL_BSP_MAX_QUEUE_SIZE: '65536',
+  // As large as firebreak's.
+  OTEL_BSP_MAX_EXPORT_BATCH_SIZE: '1024',
 });
 
 const datadog = ({ collector }) => ({

@@ -2,12 +2,12 @@ import { awake, onOneCore } from '../rig/cores.js';
 import { startTrial } from './trial.js';
 
 /** A shared machine's speed changes from one second to the next. Within a few turns of this length, it hardly does. */
-export const TURN_MS = 100;
+const TURN_MS = 100;
 
 const rotated = (list, by) => list.map((_, index) => list[(index + by) % list.length]);
 
 /** Every second pass runs backwards, so that nobody always follows the same contender and meets its last export. */
-export async function takeTurns(trials, hasMore, turnMsOf = () => TURN_MS) {
+async function takeTurns(trials, hasMore, turnMsOf = () => TURN_MS) {
   for (let pass = 0; hasMore(pass); pass++) {
     const order = rotated(trials, pass >> 1);
     for (const trial of pass % 2 === 0 ? order : order.reverse()) await trial.load(turnMsOf(trial));
@@ -27,7 +27,9 @@ export function warmUp(trials) {
 /** Runs a process for each contender, all side by side and one at a time under load. Resolves to the figures by name. */
 export async function runRound(heat, names, settings) {
   const byName = new Map();
-  for (const name of rotated(names, heat.round - 1)) byName.set(name, await startTrial({ ...heat, name }, settings));
+  // Each round starts further down the list.
+  const order = rotated(names, Math.floor(((heat.round - 1) * names.length) / Math.min(settings.rounds, names.length)));
+  for (const name of order) byName.set(name, await startTrial({ ...heat, name }, settings));
   const trials = [...byName.values()];
   await warmUp(trials);
   const pids = trials.map(({ pid }) => pid);
@@ -36,6 +38,8 @@ export async function runRound(heat, names, settings) {
     return awake(() => takeTurns(trials, (pass) => pass * TURN_MS < settings.durationMs));
   });
   const results = new Map();
-  for (const [name, trial] of byName) results.set(name, await trial.finish());
+  for (const [name, trial] of byName) results.set(name, await trial.stop());
+  // Only now, because decoding takes seconds, in which the apps that still run would be billed for idling.
+  for (const [name, trial] of byName) Object.assign(results.get(name), trial.delivery());
   return results;
 }

@@ -85,8 +85,8 @@ export async function startTrial({ node, appName, name, round }, { connections, 
       tookMs += performance.now() - startedAtMs;
     },
 
-    /** Lets the app run out of work and flush. No other child may exit meanwhile: its CPU time would count here. */
-    async finish() {
+    /** Lets the app run out of work and flush. No other child may exit meanwhile, or its CPU time would count. */
+    async stop() {
       const loadCpuUs = app.cpuUs() - warmCpuUs;
       const peakRssBytes = app.peakRssBytes();
       const earlierAppsCpuUs = exitedChildrenCpuUs();
@@ -102,9 +102,10 @@ export async function startTrial({ node, appName, name, round }, { connections, 
         p99Ms: percentile(traffic.latenciesMs, 0.99),
         peakRssMb: peakRssBytes / 2 ** 20,
         firstAnswerMs,
-        ...deliveryOf(uploads.splice(0), traffic.sent),
       };
     },
+
+    delivery: () => deliveryOf(uploads.splice(0), traffic.sent),
   };
 }
 

@@ -11,7 +11,7 @@ export interface Exportable {
 }
 
 let waiting: Exportable[] = [];
-let timer: NodeJS.Timeout | undefined;
+let isTimerSet = false;
 
 export function exportBacklog(): void {
   const spans = waiting;
@@ -19,12 +19,19 @@ export function exportBacklog(): void {
   for (const span of spans) span.export();
 }
 
+function onTime(): void {
+  isTimerSet = false;
+  exportBacklog();
+}
+
 /**
  * Exports a span together with the next few. Between two requests the CPU's caches lose the code that redacts and
- * encodes, and it runs a third faster on many spans in a row.
+ * encodes, and it runs faster on many spans in a row.
  */
 export function exportSoon(span: Exportable): void {
-  const count = waiting.push(span);
-  if (count >= MAX_WAITING) exportBacklog();
-  else if (count === 1) timer = timer?.refresh() ?? outside(() => setTimeout(exportBacklog, MAX_WAIT_MS).unref());
+  if (waiting.push(span) >= MAX_WAITING) exportBacklog();
+  if (isTimerSet) return;
+  isTimerSet = true;
+  // A new one each time: `refresh` would have it keep the context of a request, and so the request, for good.
+  outside(() => setTimeout(onTime, MAX_WAIT_MS).unref());
 }

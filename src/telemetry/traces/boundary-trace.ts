@@ -1,5 +1,6 @@
 import type { Context, SpanContext } from '@opentelemetry/api';
 import type { Boundary } from '../../boundary/boundary.js';
+import { settings } from '../../config/settings.js';
 import type { Incident, TraceIds } from '../incident.js';
 import { enteredContext } from './app/context-manager.js';
 import { handleOf, parentIn } from './app/span-handle.js';
@@ -61,18 +62,26 @@ export class BoundaryTrace implements Trace, Subject {
 
   end(): void {
     const { kind, client, name, result, metadata, endedAtMs = 0 } = this.#boundary;
-    // The app can still change the values in its metadata, or answer a client that has left.
-    const mayWait = this.span.isSampled && metadata === undefined && client?.status !== undefined;
+    // The app can still change the values in its metadata or answer a client that has left, and its own `redact`
+    // may go by the request that it runs for.
+    const mayWait = this.span.isSampled && !metadata && client?.status !== undefined && !settings.redact;
     if (mayWait) this.#ended = { kind, client, name, result, metadata };
     this.span.end(epochMs(endedAtMs), mayWait);
   }
 }
 
-const unsampledRoot: TraceMaker = (boundary) => {
-  const trace = new BoundaryTrace(boundary, undefined, undefined, false);
-  if (!boundary.isOpen) trace.end();
+const unsampledRoot: TraceMaker = (boundary) => new BoundaryTrace(boundary, undefined, undefined, false);
+
+const endedUnsampledRoot: TraceMaker = (boundary) => {
+  const trace = unsampledRoot(boundary);
+  trace.end();
   return trace;
 };
+
+export function endTraceOf(boundary: Boundary): void {
+  if (boundary.trace === unsampledRoot) boundary.trace = endedUnsampledRoot;
+  else traceOf(boundary)?.end();
+}
 
 export function openOwnTrace(boundary: Boundary): BoundaryTrace | TraceMaker {
   const { client } = boundary;

@@ -20,10 +20,6 @@ export function traceOf(boundary: Boundary | undefined): Trace | undefined {
   return boundary?.trace as Trace | undefined;
 }
 
-export function endTraceOf({ trace }: Boundary): void {
-  if (typeof trace === 'object') (trace as Trace).end();
-}
-
 /**
  * Whether a boundary is a trace of its own, with a link to what started it. Background work outlives its request,
  * and a worker's jobs would otherwise be one trace that lasts for days. `entered` is the context it starts in.

@@ -9,7 +9,7 @@ import type { TraceFailure } from '../record.js';
 import { contextManager } from './app/context-manager.js';
 import { tracerProvider } from './app/tracer.js';
 import { exportBacklog } from './backlog.js';
-import { openOwnTrace } from './boundary-trace.js';
+import { endTraceOf, openOwnTrace } from './boundary-trace.js';
 import { watchCall } from './client-spans.js';
 import { otel } from './environment.js';
 import { flushSpans } from './export/queue.js';
@@ -17,7 +17,7 @@ import { recordAlone } from './failure-span.js';
 import { ForeignTrace } from './foreign/foreign-trace.js';
 import { flushForeignProvider, foreignManager, foreignProvider } from './foreign/provider.js';
 import { propagator } from './propagation/propagator.js';
-import { endTraceOf, type Trace, traceOf } from './trace.js';
+import { type Trace, traceOf } from './trace.js';
 import { finishAll } from './unfinished.js';
 
 /** Marks a context, and all that are derived from it, as being inside one boundary. */

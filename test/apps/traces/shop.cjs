@@ -21,6 +21,7 @@ const routes = {
     annotate({ cart });
     res.on('close', () => setImmediate(() => cart.items++));
   },
+  '/odd': () => void tracer.startSpan('odd', { kind: 2 ** 31 - 1 }).end(),
   '/status': (res, query) => void res.writeHead(Number(query.get('code'))),
   '/report': (_res, query) => {
     for (let n = 0; n < Number(query.get('times') ?? 1); n++) report(new RangeError(`noted ${n}`));

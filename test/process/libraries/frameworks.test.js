@@ -126,6 +126,13 @@ describe.each(['Express 4', 'Express 5'])('%s', (name) => {
     expect(app.failures.map(({ origin }) => origin)).toEqual(['report', 'returned', 'framework']);
   });
 
+  test("with no request sampled, a caught error is still on its request's own span", async () => {
+    const app = await serveWith('cjs', ...STACKS[name], { env: { OTEL_TRACES_SAMPLER: 'always_off' } });
+    await app.get('/caught/1');
+    const span = await app.collector.failedSpan();
+    expect(span).toMatchObject({ name: 'GET /caught/:id', status: { message: 'the shelf is empty' } });
+  });
+
   test('in mode observe, an error that is marked fatal and caught ends nothing', async () => {
     const app = await serveWith('cjs', ...STACKS[name], { env: { FIREBREAK_MODE: 'observe' } });
     expect((await failing(app, '/marked')).line.outcome).toBe('handled');

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { launch, script } from '../../support/app.js';
+import { launch, script, serve } from '../../support/app.js';
 import { CALLER, continued, ERROR, INTERNAL, named, ofKind, SERVER, shop, stop, TRACE } from './shop.js';
 
 const NOTHING_SAMPLED = { OTEL_TRACES_SAMPLER: 'always_off' };
@@ -76,6 +76,46 @@ test("a request's span shows it as it ended, whatever happens to it afterwards",
     '/late': [],
   });
   expect(servers.map(({ status }) => status.code)).toEqual([0, 0, 0]);
+});
+
+test("the app's own `redact` runs for the request whose span it is given", async () => {
+  const app = await serve(
+    script(`
+      const { configure, requestId } = require('firebreak/api');
+      configure({ redact: (text) => (text.startsWith('/tenant') ? text + '/' + requestId() : text) });
+      const server = require('node:http').createServer((req, res) => res.end());
+      server.listen(0, '127.0.0.1', () => console.log('port ' + server.address().port));`),
+  );
+  for (const id of ['a', 'b', 'c']) await app.get(`/tenant-${id}`, { headers: { 'x-request-id': id } });
+  await stop(app);
+  const paths = app.collector.spans.map(({ attributes }) => attributes['url.path']);
+  expect(paths.sort()).toEqual(['/tenant-a/a', '/tenant-b/b', '/tenant-c/c']);
+});
+
+test('a request that is answered and exported does not stay in memory', async () => {
+  const app = await serve(
+    script(`
+      const bodies = [];
+      const server = require('node:http').createServer((req, res) => {
+        if (req.url === '/') bodies.push(new WeakRef((req.body = {})));
+        else gc();
+        res.end(String(bodies.filter((body) => req.url === '/kept' && body.deref()).length));
+      });
+      server.listen(0, '127.0.0.1', () => console.log('port ' + server.address().port));`),
+    { flags: ['--expose-gc'] },
+  );
+  for (let count = 1; count <= 3; count++) {
+    await app.get('/', { headers: { connection: 'close' } });
+    await until(() => app.collector.spans.length === count);
+  }
+  expect((await app.get('/kept')).body).toBe('0');
+});
+
+test('a kind of span that does not exist counts as internal, and spoils no batch', async () => {
+  const app = await shop();
+  await app.get('/odd');
+  await stop(app);
+  expect(app.collector.spans.map(({ kind }) => kind)).toEqual([INTERNAL, SERVER]);
 });
 
 test('reported errors do not make a successful request an error, and each is exported once', async () => {

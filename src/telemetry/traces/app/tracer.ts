@@ -1,4 +1,4 @@
-import type { Span as ApiSpan, Context, SpanOptions, Tracer, TracerProvider } from '@opentelemetry/api';
+import type { Span as ApiSpan, Context, SpanKind, SpanOptions, Tracer, TracerProvider } from '@opentelemetry/api';
 import { registry } from '../../../hooks/opentelemetry-api.js';
 import { timeOf } from '../clock.js';
 import { isSuppressed, SPAN } from '../context.js';
@@ -11,6 +11,8 @@ import { parentIn, SpanHandle } from './span-handle.js';
 /** All that there is to say of an app's span comes from the app. */
 const BLANK: Subject = { describe: () => ({ name: '', attributes: {}, status: undefined }) };
 
+const isKind = (value: unknown): value is SpanKind => [0, 1, 2, 3, 4].includes(value as number);
+
 class AppTracer implements Tracer {
   readonly #scope: Scope;
 
@@ -19,7 +21,8 @@ class AppTracer implements Tracer {
   }
 
   startSpan(name: string, options?: SpanOptions, context?: Context): ApiSpan {
-    const { kind = INTERNAL, root, startTime, attributes, links = [] } = options ?? {};
+    const { root, startTime, attributes, links = [] } = options ?? {};
+    const kind = isKind(options?.kind) ? options.kind : INTERNAL;
     const from = context ?? activeContext();
     const parent = root ? undefined : parentIn(from);
     const span = begin(new Span(BLANK, kind, parent, timeOf(startTime), isSuppressed(from) ? false : undefined));

@@ -127,7 +127,7 @@ function span(out: Bytes, record: SpanRecord): void {
   out.put(NAME);
   out.quoted(record.name);
   out.put(KIND);
-  out.digits(Math.max(0, (record.kind | 0) + 1));
+  out.digits(record.kind + 1);
   out.put(record.isRemote ? REMOTE_ATTRIBUTES : LOCAL_ATTRIBUTES);
   keyValues(out, record.attributes);
   if (traceState) out.text(`,"traceState":${JSON.stringify(traceState)}`);
