@@ -17,8 +17,8 @@ const USAGE = `Usage: npm run bench -- [flags]
   --apps LIST          any of ${Object.keys(APPS).join(', ')}, guard
   --contenders LIST    any of ${NAMES.join(', ')}
                        (plain always runs)
-  --rounds 3
-  --duration 2         seconds of measured load for each contender in a round
+  --rounds 5
+  --duration 3         seconds of measured load for each contender in a round
   --warm-up 30000      requests before it; with fewer, the compiler is still at work
   --connections 32
   --cpu-prof           write a CPU profile of each trial
@@ -29,8 +29,8 @@ const OPTIONS = {
   node: { type: 'string', multiple: true },
   apps: { type: 'string' },
   contenders: { type: 'string' },
-  rounds: { type: 'string', default: '3' },
-  duration: { type: 'string', default: '2' },
+  rounds: { type: 'string', default: '5' },
+  duration: { type: 'string', default: '3' },
   'warm-up': { type: 'string', default: '30000' },
   connections: { type: 'string', default: '32' },
   'cpu-prof': { type: 'boolean' },

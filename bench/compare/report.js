@@ -16,7 +16,7 @@ function conditions({ rounds, connections, warmUpRequests, durationMs, profiles 
   return [
     `- Machine: ${cpus()[0].model}, ${availableParallelism()} cores, ${fixed(totalmem() / 2 ** 30)} GB.`,
     `- Packages: ${[...packages].map(versionOf).join(', ')}.`,
-    `- Rounds: ${rounds}, each of ${durationMs / 1000} s at full load on ${connections} connections, after ${fixed(warmUpRequests)} requests of warm-up.`,
+    `- Rounds: ${rounds}, each of ${durationMs / 1000} s at full load on ${connections} connections, in short turns, after ${fixed(warmUpRequests)} requests of warm-up.`,
     '- A figure is the median of the rounds, with the lowest and highest in brackets. Spans delivered is the lowest.',
     ...(profiles ? ['- The profiler was on, and its cost is in every figure.'] : []),
   ].join('\n');

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { launch, script, serve } from '../../support/app.js';
+import { until } from '../../support/wait.js';
 import { CALLER, continued, ERROR, INTERNAL, named, ofKind, SERVER, shop, stop, TRACE } from './shop.js';
 
 const NOTHING_SAMPLED = { OTEL_TRACES_SAMPLER: 'always_off' };
