@@ -98,6 +98,8 @@ test('a request that is answered and exported does not stay in memory', async ()
     script(`
       const bodies = [];
       const server = require('node:http').createServer((req, res) => {
+        // Node's timer for this header keeps its context for a second.
+        res.sendDate = false;
         if (req.url === '/') bodies.push(new WeakRef((req.body = {})));
         else gc();
         res.end(String(bodies.filter((body) => req.url === '/kept' && body.deref()).length));
