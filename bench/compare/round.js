@@ -1,21 +1,21 @@
 import { awake, onOneCore } from '../rig/cores.js';
+import { seeded, shuffled } from '../rig/shuffle.js';
 import { startTrial } from './trial.js';
 
 /** A shared machine's speed changes from one second to the next. Within a few turns of this length, it hardly does. */
 const TURN_MS = 100;
 
-const rotated = (list, by) => list.map((_, index) => list[(index + by) % list.length]);
+const random = seeded(1);
 
-/** Every second pass runs backwards, so that nobody always follows the same contender and meets its last export. */
+/** The order changes with each pass, because a contender's last export runs into the turn of the next. */
 async function takeTurns(trials, hasMore, turnMsOf = () => TURN_MS) {
   for (let pass = 0; hasMore(pass); pass++) {
-    const order = rotated(trials, pass >> 1);
-    for (const trial of pass % 2 === 0 ? order : order.reverse()) await trial.load(turnMsOf(trial));
+    for (const trial of shuffled(trials, random)) await trial.load(turnMsOf(trial));
   }
 }
 
 /** The warm ones keep taking short turns, because V8 throws away compiled code in a process that idles for seconds. */
-export function warmUp(trials) {
+function warmUp(trials) {
   const isCold = (trial) => !trial.isWarm();
   return takeTurns(
     trials,
@@ -27,9 +27,7 @@ export function warmUp(trials) {
 /** Runs a process for each contender, all side by side and one at a time under load. Resolves to the figures by name. */
 export async function runRound(heat, names, settings) {
   const byName = new Map();
-  // Each round starts further down the list.
-  const order = rotated(names, Math.floor(((heat.round - 1) * names.length) / Math.min(settings.rounds, names.length)));
-  for (const name of order) byName.set(name, await startTrial({ ...heat, name }, settings));
+  for (const name of shuffled(names, random)) byName.set(name, await startTrial({ ...heat, name }, settings));
   const trials = [...byName.values()];
   await warmUp(trials);
   const pids = trials.map(({ pid }) => pid);

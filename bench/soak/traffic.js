@@ -1,27 +1,13 @@
+import { seeded, shuffled } from '../rig/shuffle.js';
 import { SECRET, VISITS } from './visits.js';
 
 const MAX_EXAMPLES = 5;
-
-/** A linear congruential generator, with the constants of Numerical Recipes. */
-function seeded(seed) {
-  let state = seed >>> 0;
-  return (below) => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return Math.floor((state / 2 ** 32) * below);
-  };
-}
 
 /** Deals the visits as from a shuffled deck, so that each pass holds the rarest one too. */
 function* deal(names, seed) {
   const random = seeded(seed);
   const deck = names.flatMap((name) => Array(VISITS[name].share).fill(name));
-  for (;;) {
-    for (let top = deck.length - 1; top >= 0; top--) {
-      const drawn = random(top + 1);
-      [deck[top], deck[drawn]] = [deck[drawn], deck[top]];
-      yield deck[top];
-    }
-  }
+  for (;;) yield* shuffled(deck, random);
 }
 
 export function addTo(counts, key, amount = 1) {
