@@ -1,3 +1,6 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Draft, reuse } from '../../dist/telemetry/traces/export/draft.js';
@@ -68,6 +71,15 @@ test('large batches keep their own spans and times while the memory of sent ones
       endTimeUnixNano: '1700000000415500000',
     });
   }
+});
+
+test('memory that waits to be used again is left to the collector of garbage', async () => {
+  setFlagsFromString('--expose-gc');
+  const spare = new WeakRef(new ArrayBuffer(2 ** 20));
+  reuse(spare.deref());
+  await nextTurn();
+  runInNewContext('gc')();
+  expect(spare.deref()?.byteLength).toBeUndefined();
 });
 
 const plainSpan = (more) => ({ traceId: 'a', spanId: 'b', name: 'GET', kind: 1, startMs: 1e12, endMs: 1e12, ...more });
