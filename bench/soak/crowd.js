@@ -1,13 +1,17 @@
 import { Clients } from '../rig/clients.js';
 import { startCollector } from '../rig/collector.js';
 import { Connection, requestHead } from '../rig/connection.js';
+import { awake, onOneCore } from '../rig/cores.js';
 import { fixed, median, withSpread } from '../rig/figures.js';
 import { eventually, startInstance } from './instance.js';
 import { Traffic } from './traffic.js';
 
 const SHUTDOWN_TIMEOUT_MS = 8000;
 const ROUNDS = 7;
-const ROUND_REQUESTS = 10_000;
+const WARM_UP_ROUNDS = 2;
+const ROUND_REQUESTS = 20_000;
+/** About a tenth of a second, in which a shared machine keeps its speed. */
+const TURN_REQUESTS = 1000;
 /** Room for noise and for a larger heap. Work for each open connection in each request would cost many times more. */
 const MAX_COST_RATIO = 1.25;
 /** Below the listen backlog, so that no connection waits for a second SYN. */
@@ -59,14 +63,28 @@ async function gather(port, size) {
   return crowd;
 }
 
-/** Returns a function that sends one round to the app, and resolves to the CPU time that it took. */
-function meter(app, traffic) {
-  const clients = new Clients(app.port, 32);
-  return async () => {
-    const [untilSent, beforeUs] = [traffic.sent + ROUND_REQUESTS, app.cpuUs()];
-    await clients.run(() => traffic.sent < untilSent, traffic.takeTurn);
-    return (app.cpuUs() - beforeUs) / ROUND_REQUESTS;
-  };
+/** The CPU time of a request in each app, round by round. What an app does between its turns counts too. */
+async function compareCosts(apps, traffic) {
+  const clients = apps.map(({ port }) => new Clients(port, 32));
+  async function round() {
+    const beforeUs = apps.map((app) => app.cpuUs());
+    for (let sent = 0; sent < ROUND_REQUESTS; sent += TURN_REQUESTS) {
+      for (const ofOneApp of clients) {
+        const untilSent = traffic.sent + TURN_REQUESTS;
+        await ofOneApp.run(() => traffic.sent < untilSent, traffic.takeTurn);
+      }
+    }
+    return apps.map((app, index) => (app.cpuUs() - beforeUs[index]) / ROUND_REQUESTS);
+  }
+  async function measure() {
+    const rounds = [];
+    while (rounds.length < ROUNDS) rounds.push(await round());
+    return rounds;
+  }
+  // Before the pinning, which a thread that starts later would inherit.
+  for (let warmUp = 0; warmUp < WARM_UP_ROUNDS; warmUp++) await round();
+  const pids = apps.map(({ pid }) => pid);
+  return onOneCore(pids, () => awake(measure));
 }
 
 /** Two equal apps take turns at the same traffic, while one of them holds a crowd. Then that one is told to stop. */
@@ -78,23 +96,17 @@ export async function crowd(soak, check) {
   const crowded = await startInstance(soak, { name: 'crowded', collector, env });
   const members = await gather(crowded.port, soak.connections);
   const traffic = new Traffic(soak.seed, QUICK_VISITS);
-  const [meterAlone, meterCrowded] = [meter(alone, traffic), meter(crowded, traffic)];
-  const rounds = [];
-  // The first two rounds warm up.
-  for (let round = -2; round < ROUNDS; round++) {
-    const costs = { aloneUs: await meterAlone(), crowdedUs: await meterCrowded() };
-    if (round >= 0) rounds.push(costs);
-  }
+  const rounds = await compareCosts([alone, crowded], traffic);
   await alone.stop();
 
   const open = members.filter(({ connection }) => !connection.socket.destroyed).length;
   check('the crowd is open throughout', { isOk: open === soak.connections, seen: `${fixed(open)} connections` });
   check('no innocent request fails', traffic.verdictOn('innocent'));
   check('each failing request gets the answer that it is owed', traffic.verdictOn('failing'));
-  const ratios = rounds.map(({ aloneUs, crowdedUs }) => crowdedUs / aloneUs);
+  const ratios = rounds.map(([aloneUs, crowdedUs]) => crowdedUs / aloneUs);
   check(`a request costs at most ${MAX_COST_RATIO} times as much CPU as with no crowd`, {
     isOk: median(ratios) <= MAX_COST_RATIO,
-    seen: `${withSpread(ratios, 2)} times ${fixed(median(rounds.map(({ aloneUs }) => aloneUs)))} µs`,
+    seen: `${withSpread(ratios, 2)} times ${fixed(median(rounds.map(([aloneUs]) => aloneUs)))} µs`,
   });
 
   const signalledAtMs = performance.now();
