@@ -1,8 +1,16 @@
-/** A member's place on a roster. */
-export interface Place<T> {
+/**
+ * A member's place on a roster. Not an object literal: once many from one literal have lived long, as with a crowd of
+ * open streams, V8 makes the next ones in the old generation, where each keeps its member until a full collection.
+ */
+export class Place<T> {
   readonly member: T;
   previous: Place<T> | undefined;
-  next: Place<T> | undefined;
+  next: Place<T> | undefined = undefined;
+
+  constructor(member: T, previous: Place<T> | undefined) {
+    this.member = member;
+    this.previous = previous;
+  }
 }
 
 /**
@@ -15,7 +23,7 @@ export class Roster<T> implements Iterable<T> {
   #last: Place<T> | undefined;
 
   add(member: T): Place<T> {
-    const place: Place<T> = { member, previous: this.#last, next: undefined };
+    const place = new Place(member, this.#last);
     if (this.#last) this.#last.next = place;
     else this.#first = place;
     this.#last = place;

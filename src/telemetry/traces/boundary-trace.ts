@@ -22,8 +22,8 @@ export class BoundaryTrace implements Trace, Subject {
   readonly #base: Context | undefined;
   #context: Context | undefined;
   #incident: Incident | undefined;
-  /** The boundary as it ended, while its span waits to be exported. */
-  #ended: Described | undefined;
+  /** How the boundary ended, while its span waits to be exported. It must not point at the request: see `Place`. */
+  #ended: Pick<Described, 'name' | 'result'> | undefined;
 
   constructor(boundary: Boundary, parent: Span | SpanContext | undefined, base?: Context, isSampled?: boolean) {
     this.#boundary = boundary;
@@ -47,7 +47,10 @@ export class BoundaryTrace implements Trace, Subject {
   }
 
   describe(): Description {
-    return describeBoundary(this.#ended ?? this.#boundary, this.#incident);
+    if (!this.#ended) return describeBoundary(this.#boundary, this.#incident);
+    const { kind, client } = this.#boundary;
+    const { name, result } = this.#ended;
+    return describeBoundary({ kind, client, name, result, metadata: undefined }, this.#incident);
   }
 
   record(incident: Incident): TraceIds | undefined {
@@ -61,11 +64,11 @@ export class BoundaryTrace implements Trace, Subject {
   }
 
   end(): void {
-    const { kind, client, name, result, metadata, endedAtMs = 0 } = this.#boundary;
+    const { client, name, result, metadata, endedAtMs = 0 } = this.#boundary;
     // The app can still change the values in its metadata or answer a client that has left, and its own `redact`
     // may go by the request that it runs for.
     const mayWait = this.span.isSampled && !metadata && client?.status !== undefined && !settings.redact;
-    if (mayWait) this.#ended = { kind, client, name, result, metadata };
+    if (mayWait) this.#ended = { name, result };
     this.span.end(epochMs(endedAtMs), mayWait);
   }
 }
