@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 import { isReference } from '../primitives/read.js';
+import { sideTable } from '../primitives/side-table.js';
 import type { Boundary } from './boundary.js';
 import { boundaryOf, outside, type Scope } from './scope.js';
 import type { UncaughtError } from './uncaught-error.js';
@@ -11,7 +12,7 @@ const FAILED_DUPLICATE_MS = 30_000;
 const MAX_THROWS_IN_ONE_TURN = 1000;
 
 /** When each thrown object was last seen, by owner. */
-const seen = new WeakMap<object, WeakMap<object, number>>();
+const seen = sideTable<object, WeakMap<object, number>>();
 const NOBODY = {};
 let throwsThisTurn: Map<Scope, number> | undefined;
 

@@ -13,19 +13,24 @@ function broughtBy(request: Boundary): Message {
   return { headers, url: head?.url, body };
 }
 
-function messagesOf(owner: Boundary): Message[] {
-  const { request } = owner;
-  const messages = request ? [broughtBy(request)] : [];
-  // A task has a trail of its own, beside that of the request that started it.
-  for (const trail of new Set([trailOf(owner), request && trailOf(request)])) {
-    if (trail?.calls) messages.push(...trail.calls.toReversed());
+function messagesOf(owners: readonly (Boundary | undefined)[]): Message[] {
+  const messages: Message[] = [];
+  for (const owner of owners) {
+    if (!owner) continue;
+    const { request, unit } = owner;
+    if (request) messages.push(broughtBy(request));
+    // A task has a trail of its own, beside that of the request that started it.
+    for (const each of request && request !== unit ? [unit, request] : [unit]) {
+      const calls = trailOf(each)?.calls;
+      if (calls) messages.push(...calls.toReversed());
+    }
   }
   return messages;
 }
 
 /** The secrets that the requests or jobs of these boundaries brought or sent, as far as they are still known. */
 export function secretsOf(...owners: readonly (Boundary | undefined)[]): RequestSecrets | undefined {
-  return isolated(() => redactor().secretsIn(owners.flatMap((owner) => (owner ? messagesOf(owner) : []))));
+  return isolated(() => redactor().secretsIn(messagesOf(owners)));
 }
 
 /** Whatever `work` redacts also loses the secrets of `owner`. It is for errors: a success does not pay for this. */

@@ -38,7 +38,9 @@ export function traceIncident(incident: Incident, owner: Boundary | undefined): 
 }
 
 export function deliverIncident(incident: Incident, owner: Boundary | undefined): void {
-  for (const sink of sinks) isolated(() => outside(() => sink.onIncident?.(incident, owner)));
+  outside(() => {
+    for (const sink of sinks) isolated(() => sink.onIncident?.(incident, owner));
+  });
 }
 
 export function flushSinks(flush: Flush): void {

@@ -14,6 +14,7 @@ import { isDraining } from '../core/shutdown/sequence.js';
 import { slowestResponse } from '../core/slowest-response.js';
 import { unwindBoundary } from '../core/unwind.js';
 import { fatalVerdict } from '../core/verdict.js';
+import { sideTable } from '../primitives/side-table.js';
 import { redactor, reportOf } from '../report/redaction.js';
 import { Abandoned } from './abandoned.js';
 import { Routes, routeOfUrl } from './failing-routes.js';
@@ -41,7 +42,7 @@ const suspected = new SuspectedFailures();
 const namedRoutes = new Routes<SuspectedFailure>();
 /** Kept apart, since a client can make these up. */
 const unnamedRoutes = new Routes<SuspectedFailure>();
-const incidents = new WeakMap<Failure, Incident>();
+const incidents = sideTable<Failure, Incident>();
 /** The fingerprint of a request's own contained failure. */
 const ownBugs = new WeakMap<Boundary, string>();
 

@@ -20,6 +20,7 @@ export interface DescribeOptions {
 const MIN_FRAMES_LENGTH = 8192;
 const MAX_INNER_MESSAGE_LENGTH = 1024;
 const MAX_CODE_LENGTH = 128;
+const MAX_CACHED_LENGTH = 256;
 
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 type Draft = Writable<ErrorDetail>;
@@ -31,6 +32,8 @@ interface Part {
   readonly hasStack: boolean;
   readonly site: Site | undefined;
 }
+
+const lastAt = new WeakMap<Site, Pick<ErrorReport, 'type' | 'code' | 'message' | 'fingerprint'>>();
 
 /** Turns any thrown value into a redacted, bounded report. It never throws, and does not change the value. */
 export function describeError(thrown: unknown, options: DescribeOptions): ErrorReport {
@@ -74,7 +77,7 @@ function report(value: unknown, { redactor, stackSize, showSource }: DescribeOpt
   const root = add(readThrown(value, batch.capture), '');
   if (stackSize > 0 && (parts.length > 1 || parts[0]?.hasStack)) root.stack = shareStack(parts, stackSize);
   const site = parts.find((part) => part.site)?.site;
-  const whole: Writable<ErrorReport> = Object.assign(root, { fingerprint: fingerprintOf(parts) });
+  const whole: Writable<ErrorReport> = Object.assign(root, { fingerprint: cachedFingerprintOf(parts) });
   if (!site) return whole;
   const { frame, excerpt } = site;
   whole.frame = redactFrame(frame, batch);
@@ -116,6 +119,19 @@ function fingerprintOf(parts: readonly Part[]): string {
     signature(detail.type, detail.code, detail.message, site),
   );
   return fingerprint([first, ...new Set(others.sort())]);
+}
+
+/** A bug mostly fails in the same words as the last time. */
+function cachedFingerprintOf(parts: readonly Part[]): string {
+  const [only] = parts;
+  if (parts.length > 1 || !only?.site || only.detail.message.length > MAX_CACHED_LENGTH) return fingerprintOf(parts);
+  const { type, code, message } = only.detail;
+  let last = lastAt.get(only.site);
+  if (last?.message !== message || last.type !== type || last.code !== code) {
+    last = { type, code, message, fingerprint: fingerprintOf(parts) };
+    lastAt.set(only.site, last);
+  }
+  return last.fingerprint;
 }
 
 function redactFrame(frame: Frame, batch: Batch): Frame {

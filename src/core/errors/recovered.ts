@@ -1,5 +1,6 @@
 import type { Origin, Outcome } from '../../config/options.js';
 import { isError, isReference, peek } from '../../primitives/read.js';
+import { sideTable } from '../../primitives/side-table.js';
 import type { Boundary } from '../boundary.js';
 import type { Failure } from '../failure.js';
 import type { BoundaryKind } from '../kinds.js';
@@ -17,7 +18,7 @@ export interface Circumstances {
 }
 
 const cancelled = new WeakSet<Boundary>();
-const remembered = new WeakMap<object, Circumstances>();
+const remembered = sideTable<object, Circumstances>();
 
 function messageOf(value: unknown): string {
   const message = isReference(value) ? peek(value, 'message') : value;

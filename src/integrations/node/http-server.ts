@@ -142,7 +142,7 @@ class Http1Exchange extends Exchange {
   // Node's own methods are called, not the middleware's: those would compress our body or save a half-changed session.
   protected send({ status, reason, headers, body }: ErrorResponse): void {
     const response = this.#response;
-    const stored = parseHead(response._header ?? '');
+    const stored = response._header ? parseHead(response._header) : undefined;
     const kept = keptOf({ ...this.heldHeaders?.(), ...stored, ...response.getHeaders() });
     Object.assign(response, { _header: null, _hasBody: this.head?.method !== 'HEAD', chunkedEncoding: false });
     if (hasFailed()) response.shouldKeepAlive = false;

@@ -22,10 +22,11 @@ const RUN = Math.round(performance.timeOrigin).toString(36);
 /** An occurrence has more spans than before. */
 export const spansTaken = new Topic<Occurrence>();
 
-/** Oldest first. */
-const due = new Set<Occurrence>();
+// Neither is a Set or a Map, for the reason that `LinkedList` gives.
+let due: Occurrence[] = [];
 /** By the open request, task or worker whose span is still to come. */
-const awaiting = new Map<Boundary, Occurrence[]>();
+const awaiting = new WeakMap<Boundary, Occurrence[]>();
+let awaitingCount = 0;
 let timer: NodeJS.Timeout | undefined;
 let serial = 0;
 
@@ -46,30 +47,33 @@ export function takeDueSpans(): void {
   clearTimeout(timer);
   timer = undefined;
   for (const occurrence of due) isolated(() => takeSpans(occurrence));
-  due.clear();
+  due = [];
 }
 
 function takeSpansSoon(occurrence: Occurrence): void {
-  if (due.size < MAX_DUE) due.add(occurrence);
+  if (due.length < MAX_DUE && !due.includes(occurrence)) due.push(occurrence);
   timer ??= outside(() => setTimeout(takeDueSpans, SPANS_AFTER_MS).unref());
 }
 
 function keep(incident: Incident, owner: Boundary | undefined): void {
   const occurrence = { id: `${process.pid}-${++serial}-${RUN}`, pid: process.pid, spans: [], ...incident };
   const displaced = groups.add(occurrence);
-  if (displaced) due.delete(displaced);
+  if (displaced) due = due.filter((other) => other !== displaced);
   if (!incident.traceId) return;
   takeSpansSoon(occurrence);
   const outermost = owner?.request?.isOpen ? owner.request : owner;
-  if (outermost?.isOpen && awaiting.size < MAX_AWAITED_OWNERS) {
-    awaiting.set(outermost, [occurrence, ...(awaiting.get(outermost) ?? [])].slice(0, MAX_OCCURRENCES));
-  }
+  if (!outermost?.isOpen || awaitingCount >= MAX_AWAITED_OWNERS) return;
+  const earlier = awaiting.get(outermost);
+  if (!earlier) awaitingCount++;
+  awaiting.set(outermost, earlier ? [occurrence, ...earlier].slice(0, MAX_OCCURRENCES) : [occurrence]);
 }
 
 function takeSpansOfEnded(boundary: Boundary): void {
-  if (awaiting.size === 0) return;
-  for (const occurrence of awaiting.get(boundary) ?? []) takeSpansSoon(occurrence);
+  const occurrences = awaitingCount > 0 && awaiting.get(boundary);
+  if (!occurrences) return;
+  for (const occurrence of occurrences) takeSpansSoon(occurrence);
   awaiting.delete(boundary);
+  awaitingCount--;
 }
 
 /** Keeps the latest incidents for the errors page, each with the spans of its trace, and the state of the process. */

@@ -13,7 +13,7 @@ export interface SpanSummary {
 }
 
 const MAX_LATEST = 256;
-const MAX_TRACES = 256;
+const MAX_NEWER_TRACES = 128;
 const MAX_SPANS_PER_TRACE = 64;
 
 type Outline = Pick<SpanRecord, 'traceId' | 'spanId' | 'parentId' | 'name' | 'startMs' | 'endMs' | 'status'>;
@@ -22,7 +22,13 @@ type Slot = { -readonly [Key in keyof Outline]: Outline[Key] };
 /** Any of these may yet turn out to be part of a trace that fails. They are written over, so that no record stays alive. */
 const latest: Slot[] = [];
 let next = 0;
-const failedTraces = new Map<string, SpanSummary[]>();
+/** The failed traces. The older ones go all at once: deleting from a Map has the cost that `LinkedList` tells of. */
+let newer = new Map<string, SpanSummary[]>();
+let older = new Map<string, SpanSummary[]>();
+
+function ofFailedTrace(traceId: string): SpanSummary[] | undefined {
+  return newer.size > 0 ? (newer.get(traceId) ?? older.get(traceId)) : undefined;
+}
 
 function summarize({ spanId, parentId, name, startMs, endMs, status }: Outline): SpanSummary {
   const isError = status?.code === ERROR;
@@ -49,11 +55,11 @@ function addToLatest({ traceId, spanId, parentId, name, startMs, endMs, status }
 }
 
 export function remember(record: SpanRecord, isOfFailure: boolean): void {
-  let spans = failedTraces.size > 0 ? failedTraces.get(record.traceId) : undefined;
+  let spans = ofFailedTrace(record.traceId);
   if (!spans && isOfFailure) {
     spans = amongLatest(record.traceId);
-    failedTraces.set(record.traceId, spans);
-    if (failedTraces.size > MAX_TRACES) failedTraces.delete(failedTraces.keys().next().value ?? '');
+    if (newer.size >= MAX_NEWER_TRACES) [older, newer] = [newer, new Map()];
+    newer.set(record.traceId, spans);
   }
   if (!spans) addToLatest(record);
   else if (spans.length < MAX_SPANS_PER_TRACE || isOfFailure) {
@@ -64,5 +70,5 @@ export function remember(record: SpanRecord, isOfFailure: boolean): void {
 /** The spans of one trace that this process has finished lately. */
 export function recentSpans(traceId: string): SpanSummary[] {
   exportBacklog();
-  return failedTraces.get(traceId)?.slice() ?? amongLatest(traceId);
+  return ofFailedTrace(traceId)?.slice() ?? amongLatest(traceId);
 }
