@@ -23,6 +23,8 @@ interface Watch {
 /** By the last part of the file's path, so that a load costs one lookup however many libraries are watched. */
 const watches = new Map<string, Watch[]>();
 
+const loaded = once(() => createRequire(import.meta.url).cache);
+
 export function manifestIn(root: string): { name?: unknown; version?: unknown } {
   try {
     return JSON.parse(readFileSync(`${root}/package.json`, 'utf8'));
@@ -80,7 +82,7 @@ export function onModuleLoad(name: string, file: string, onLoad: (file: LoadedFi
   }
   const watch = { name, suffix: `/${file}`, onLoad };
   watches.set(basename(file), [...(watches.get(basename(file)) ?? []), watch]);
-  for (const [filename, module] of Object.entries(createRequire(import.meta.url).cache)) {
+  for (const [filename, module] of Object.entries(loaded())) {
     if (module?.loaded) offer(watch, module, filename);
   }
 }

@@ -10,9 +10,10 @@ export interface Format<Item> {
   close(out: Bytes): void;
 }
 
-const MAX_KEPT_BYTES = 4 * 2 ** 20;
+/** Large batches all get memory of this size, so that each can use what another has left. */
+const LARGE_BYTES = 2 ** 20;
 /** A smaller batch is copied out, so that it does not take a large buffer with it while it waits. */
-const MIN_LENT_BYTES = 128 * 1024;
+const MIN_LENT_BYTES = LARGE_BYTES / 4;
 const MAX_FREE_BUFFERS = 4;
 
 /** Held weakly, so that a process does not keep the megabytes of its last burst for life. */
@@ -20,8 +21,11 @@ const freeBuffers: WeakRef<ArrayBuffer>[] = [];
 
 /** Takes back the memory of a batch that has been sent. Fresh memory costs a page fault for every four spans. */
 export function reuse(memory: ArrayBuffer): void {
-  if (memory.byteLength < MIN_LENT_BYTES || memory.byteLength > MAX_KEPT_BYTES) return;
-  if (freeBuffers.push(new WeakRef(memory)) > MAX_FREE_BUFFERS) freeBuffers.shift();
+  if (memory.byteLength === LARGE_BYTES && freeBuffers.push(new WeakRef(memory)) > MAX_FREE_BUFFERS) freeBuffers.shift();
+}
+
+function largeBuffer(): Buffer {
+  return Buffer.from(freeBuffers.pop()?.deref() ?? new ArrayBuffer(LARGE_BYTES));
 }
 
 /** A batch that is being filled. Spans become bytes as they come, so they leave the collector of garbage no work. */
@@ -44,6 +48,7 @@ export class BatchWriter<Item> {
   add(item: Item): void {
     const out = this.#out;
     const { length } = out;
+    if (length >= MIN_LENT_BYTES && out.buffer.length < LARGE_BYTES) out.moveTo(largeBuffer());
     try {
       if (this.count > 0) this.#format.next(out, item);
       else {
@@ -64,11 +69,9 @@ export class BatchWriter<Item> {
     const out = this.#out;
     this.#format.close(out);
     const filled = out.buffer.subarray(0, out.length);
-    const size = out.buffer.length;
-    const isLent = out.length >= Math.max(MIN_LENT_BYTES, size / 4);
+    const isLent = out.length >= MIN_LENT_BYTES;
     const body = isLent ? filled : new Uint8Array(filled);
-    if (size > MAX_KEPT_BYTES) out.buffer = Buffer.alloc(0);
-    else if (isLent) out.buffer = Buffer.from(freeBuffers.pop()?.deref() ?? new ArrayBuffer(size));
+    if (isLent || out.buffer.length > LARGE_BYTES) out.buffer = largeBuffer();
     this.count = 0;
     out.length = 0;
     return { count, encoding: this.#format.encoding, body };

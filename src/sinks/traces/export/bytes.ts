@@ -84,12 +84,11 @@ export class Bytes {
   }
 
   withRoomFor(count: number): Buffer {
-    if (this.length + count > this.buffer.length) this.#grow(2 * (this.length + count));
+    if (this.length + count > this.buffer.length) this.moveTo(Buffer.allocUnsafeSlow(2 * (this.length + count)));
     return this.buffer;
   }
 
-  #grow(size: number): void {
-    const larger = Buffer.allocUnsafeSlow(size);
+  moveTo(larger: Buffer): void {
     this.buffer.copy(larger, 0, 0, this.length);
     this.buffer = larger;
   }
