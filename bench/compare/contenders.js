@@ -37,6 +37,7 @@ const datadog = ({ collector }) => ({
 const withFirebreak = ['--import', PRELOAD];
 const withOtelHttp = ['--require', join(BENCH, 'peers/otel-http.cjs')];
 const withLeast = ['--require', join(BENCH, 'peers/least.cjs')];
+const withLeastTracing = ['--require', join(BENCH, 'peers/least-tracing.cjs')];
 const installed = (path) => join(BENCH, 'node_modules', path);
 
 /**
@@ -72,10 +73,12 @@ export const CONTENDERS = {
     failsEvery: 10,
   },
   least: { label: 'the least agent', args: withLeast, env: () => ({}), isAside: true },
+  'least-tracing': { label: 'the least tracer', args: withLeastTracing, env: otlp, traces: true, isAside: true },
   'least-failing': {
-    label: 'the least agent, 1 in 10 failing',
-    args: withLeast,
-    env: () => ({}),
+    label: 'the least tracer, 1 in 10 failing',
+    args: withLeastTracing,
+    env: otlp,
+    traces: true,
     failsEvery: 10,
     isAside: true,
   },
