@@ -2,7 +2,7 @@ import { connect } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { script, serve } from '../support/app.js';
 import { oneConnection } from '../support/client.js';
-import { expectToDieYoung } from '../support/garbage.js';
+import { expectToDieYoung, survivingShare } from '../support/garbage.js';
 
 const CROWD = 2000;
 const REQUESTS = 4000;
@@ -54,6 +54,12 @@ test.each(['open', 'answered'])('requests die as young as in plain Node after a 
   const [plain, ours] = await Promise.all([promotedShare(kind, { preload: [] }), promotedShare(kind)]);
   // Node 20 itself keeps every request that follows a pipelined crowd.
   expect(ours).toBeLessThan(plain * 1.3 + 0.1);
+});
+
+test('most of a request that fails dies young', async () => {
+  const work = "new Promise(() => setImmediate(() => { throw new Error('bug'); }))";
+  const env = { FIREBREAK_FAILURE_BUDGET: 'off', FIREBREAK_LOG_LEVEL: 'silent' };
+  expect(await survivingShare({ work }, { env })).toBeLessThan(0.6);
 });
 
 const UPSTREAM = "'http://127.0.0.1:' + server.address().port + '/upstream'";

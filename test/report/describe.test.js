@@ -104,6 +104,23 @@ test('a stack size of 0 leaves no stack anywhere, and the same frame and fingerp
   });
 });
 
+test('errors from one place keep their own fingerprints, in whatever order they come', () => {
+  const kinds = [
+    {},
+    { message: 'no stock' },
+    { name: 'StockError' },
+    { code: 'E_STOCK' },
+    { cause: new Error('inner') },
+  ];
+  const fingerprintOf = (kind) =>
+    report(Object.assign(withStack('Error: failed\n    at a (/app/a.js:1:1)'), kind)).fingerprint;
+  const first = kinds.map(fingerprintOf);
+  expect(new Set(first).size).toBe(kinds.length);
+  for (const [at, kind] of kinds.entries()) {
+    expect([{}, kind, kind].map(fingerprintOf)).toEqual([first[0], first[at], first[at]]);
+  }
+});
+
 test('a message that the app has replaced does not live on in the stack', () => {
   expect(report(withStack('Error: private words\n    at a (/app/a.js:1:1)', 'public')).stack).toBe(
     'Error: public\n    at a (/app/a.js:1:1)',

@@ -9,7 +9,7 @@ const HEAVY_URL = `/work?${'x'.repeat(15_000)}`;
 const flags = ['--expose-gc', '--min-semi-space-size=4', '--max-semi-space-size=4'];
 
 /** The share of requests that survive a collection, when each awaits `work`, which may use what `setUp` declares. */
-async function survivingShare({ setUp = '', work }, options) {
+export async function survivingShare({ setUp = '', work }, options) {
   const source = `${setUp}
     const profiler = new (require('node:v8').GCProfiler)();
     const used = (heap, name) => heap.heapSpaceStatistics.find((space) => space.spaceName === name).spaceUsedSize;

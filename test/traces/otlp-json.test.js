@@ -55,7 +55,7 @@ test('any names and attributes come out of a batch as they went in, each span un
 test('large batches keep their own spans and times while the memory of sent ones is used again', () => {
   const writer = new BatchWriter(otlpJson);
   const fill = (batch) => {
-    for (let index = 0; index < 400; index++) {
+    for (let index = 0; index < 800; index++) {
       const startMs = 1_700_000_000_000 + index + 0.5;
       writer.add({ traceId: 'a', spanId: 'b', name: batch.repeat(500), kind: 1, startMs, endMs: startMs + 16 });
     }
@@ -66,9 +66,9 @@ test('large batches keep their own spans and times while the memory of sent ones
   for (const [batch, body] of Object.entries({ b: waiting, c: fill('c'), d: fill('d') })) {
     const { spans } = JSON.parse(Buffer.from(body)).resourceSpans[0].scopeSpans[0];
     expect(new Set(spans.map(({ name }) => name))).toEqual(new Set([batch.repeat(500)]));
-    expect(spans[399]).toMatchObject({
-      startTimeUnixNano: '1700000000399500000',
-      endTimeUnixNano: '1700000000415500000',
+    expect(spans[799]).toMatchObject({
+      startTimeUnixNano: '1700000000799500000',
+      endTimeUnixNano: '1700000000815500000',
     });
   }
 });
@@ -83,6 +83,28 @@ test('memory that waits to be used again is left to the collector of garbage', a
 });
 
 const plainSpan = (more) => ({ traceId: 'a', spanId: 'b', name: 'GET', kind: 1, startMs: 1e12, endMs: 1e12, ...more });
+
+test('batches of any size may be handed over, and the large ones of all writers share their memory', () => {
+  const writers = [new BatchWriter(otlpJson), new BatchWriter(otlpJson)];
+  const sizes = fc.array(fc.constantFrom(10, 90_000, 200_000, 260_000, 1_200_000), { minLength: 1, maxLength: 5 });
+  function send(writer, lengths) {
+    for (const length of lengths) writer.add(plainSpan({ name: 'x'.repeat(length) }));
+    const { body } = writer.take();
+    const sent = structuredClone(body, { transfer: [body.buffer] });
+    const { spans } = JSON.parse(Buffer.from(sent)).resourceSpans[0].scopeSpans[0];
+    expect(spans.map(({ name }) => name.length)).toEqual(lengths);
+    return sent.buffer;
+  }
+  const survives = fc.property(fc.nat(1), sizes, (which, lengths) => reuse(send(writers[which], lengths)));
+  fc.assert(survives, { seed: 5, numRuns: 60 });
+
+  const returned = send(writers[0], Array(800).fill(900));
+  reuse(returned);
+  const fresh = new BatchWriter(otlpJson);
+  for (let index = 0; index < 400; index++) fresh.add(plainSpan({ name: 'x'.repeat(900) }));
+  expect(fresh.take().body.buffer === returned).toBe(true);
+});
+
 const spansIn = (writer) => JSON.parse(Buffer.from(writer.take().body)).resourceSpans[0].scopeSpans[0].spans;
 
 test('a time keeps its microseconds and the zeros among its digits', () => {

@@ -21,11 +21,8 @@ const freeBuffers: WeakRef<ArrayBuffer>[] = [];
 
 /** Takes back the memory of a batch that has been sent. Fresh memory costs a page fault for every four spans. */
 export function reuse(memory: ArrayBuffer): void {
-  if (memory.byteLength === LARGE_BYTES && freeBuffers.push(new WeakRef(memory)) > MAX_FREE_BUFFERS) freeBuffers.shift();
-}
-
-function largeBuffer(): Buffer {
-  return Buffer.from(freeBuffers.pop()?.deref() ?? new ArrayBuffer(LARGE_BYTES));
+  if (memory.byteLength === LARGE_BYTES && freeBuffers.push(new WeakRef(memory)) > MAX_FREE_BUFFERS)
+    freeBuffers.shift();
 }
 
 /** A batch that is being filled. Spans become bytes as they come, so they leave the collector of garbage no work. */
@@ -34,6 +31,8 @@ export class BatchWriter<Item> {
   readonly #startFormat: () => Format<Item>;
   readonly #out = new Bytes();
   #format: Format<Item>;
+  /** The buffer that this batch began in, and that the next will. */
+  #outgrown: Buffer | undefined;
 
   /** `startFormat` is asked for each batch. */
   constructor(startFormat: () => Format<Item>) {
@@ -48,7 +47,10 @@ export class BatchWriter<Item> {
   add(item: Item): void {
     const out = this.#out;
     const { length } = out;
-    if (length >= MIN_LENT_BYTES && out.buffer.length < LARGE_BYTES) out.moveTo(largeBuffer());
+    if (length >= MIN_LENT_BYTES && out.buffer.length < LARGE_BYTES) {
+      this.#outgrown = out.buffer;
+      out.moveTo(Buffer.from(freeBuffers.pop()?.deref() ?? new ArrayBuffer(LARGE_BYTES)));
+    }
     try {
       if (this.count > 0) this.#format.next(out, item);
       else {
@@ -71,7 +73,8 @@ export class BatchWriter<Item> {
     const filled = out.buffer.subarray(0, out.length);
     const isLent = out.length >= MIN_LENT_BYTES;
     const body = isLent ? filled : new Uint8Array(filled);
-    if (isLent || out.buffer.length > LARGE_BYTES) out.buffer = largeBuffer();
+    if (isLent || out.buffer.length >= LARGE_BYTES) out.buffer = this.#outgrown ?? Buffer.alloc(0);
+    this.#outgrown = undefined;
     this.count = 0;
     out.length = 0;
     return { count, encoding: this.#format.encoding, body };
