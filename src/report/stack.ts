@@ -75,8 +75,6 @@ function fitSection(section: Section, maxLength: number): string {
  */
 export function fitSections(sections: readonly Section[], maxLength: number): string[] {
   const shown = sections.slice(0, Math.max(1, Math.floor(maxLength / MIN_SECTION_LENGTH)));
-  const length = shown.reduce((sum, section) => sum + lengthOf(section), 0);
-  if (length <= maxLength) return shown.map(({ header, frames }) => header + frames);
   const texts = shown.map(() => '');
   let room = maxLength;
   [...shown.entries()]
